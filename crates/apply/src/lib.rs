@@ -1,0 +1,12 @@
+//! Runs a patch on storage.
+//!
+//! The core, [`run_step`] over a [`Storage`], needs no std and no allocator. Drivers decide what a
+//! step's writes mean for their medium, and how to survive a power cut.
+//!
+//! This crate is a part of [`ipdelta`](https://docs.rs/ipdelta), which is the one to depend on.
+
+#![cfg_attr(not(feature = "std"), no_std)]
+
+mod step;
+
+pub use step::{Area, MIN_WORK, StepError, Storage, run_command, run_step};

@@ -1,0 +1,145 @@
+//! The applier's core: turns commands into reads and writes.
+
+use ipdelta_format::predict::{Predictors, Window};
+use ipdelta_format::{Command, Error, Item, Op, Reader, Source};
+
+/// The least work buffer that serves every predictor of this build.
+pub const MIN_WORK: usize = 2 * (2 * Predictors::BUILT.reach() + 16);
+
+/// What a command reads.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Area {
+    /// The target as it was before the current step.
+    Reference,
+    /// The target with all writes so far, those of the current step too.
+    Version,
+    /// The bytes that earlier steps have saved.
+    Scratch,
+}
+
+/// The target and its scratch space.
+///
+/// A driver keeps [`Area::Reference`] readable during a step, by holding the step's writes back
+/// or by keeping a copy of what they overwrite.
+pub trait Storage {
+    /// Why an operation failed.
+    type Error;
+
+    /// Fills `buffer` from offset `at` of `area`.
+    fn read(&mut self, area: Area, at: u64, buffer: &mut [u8]) -> Result<(), Self::Error>;
+
+    /// Writes bytes of the version. The pieces of a command arrive front to back.
+    fn write(&mut self, at: u64, bytes: &[u8]) -> Result<(), Self::Error>;
+
+    /// Writes bytes to scratch.
+    fn save(&mut self, slot: u64, bytes: &[u8]) -> Result<(), Self::Error>;
+}
+
+/// Why a step did not finish.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum StepError<E> {
+    /// The patch is unreadable or invalid.
+    Patch(Error),
+    /// The storage failed.
+    Storage(E),
+}
+
+impl<E> From<Error> for StepError<E> {
+    fn from(error: Error) -> Self {
+        Self::Patch(error)
+    }
+}
+
+/// Runs the next step, and tells whether there was one.
+///
+/// The result is the same for any `work` of at least [`MIN_WORK`] bytes. Twice the step size is
+/// the most that helps.
+pub fn run_step<S: Source, T: Storage>(
+    reader: &mut Reader<S>,
+    storage: &mut T,
+    work: &mut [u8],
+) -> Result<bool, StepError<T::Error>> {
+    loop {
+        match reader.next_item()? {
+            Item::Command(command) => run_command(reader, &command, storage, work)?,
+            Item::EndOfStep => return Ok(true),
+            Item::End => return Ok(false),
+        }
+    }
+}
+
+/// Runs the command that `reader` has just yielded.
+pub fn run_command<S: Source, T: Storage>(
+    reader: &mut Reader<S>,
+    command: &Command,
+    storage: &mut T,
+    work: &mut [u8],
+) -> Result<(), StepError<T::Error>> {
+    if work.len() < MIN_WORK {
+        return Err(Error::Memory { needed: MIN_WORK as u32 }.into());
+    }
+    let mut done = 0;
+    while done < command.len as usize {
+        let piece = next_piece(reader, command, done, storage, work)?;
+        let at = command.to + done as u64;
+        done += piece.len();
+        match command.op {
+            Op::Save { .. } => storage.save(at, piece),
+            _ => storage.write(at, piece),
+        }
+        .map_err(StepError::Storage)?;
+    }
+    Ok(())
+}
+
+/// Makes some of the command's bytes, after the first `done`.
+fn next_piece<'w, S: Source, T: Storage>(
+    reader: &mut Reader<S>,
+    command: &Command,
+    done: usize,
+    storage: &mut T,
+    work: &'w mut [u8],
+) -> Result<&'w [u8], StepError<T::Error>> {
+    let len = command.len as usize;
+    let count = work.len().min(len - done);
+    let (area, start) = match command.op {
+        Op::Copy { from } | Op::Save { from } => (Area::Reference, from),
+        Op::Repeat { from } => (Area::Version, from),
+        Op::Restore { slot, .. } => (Area::Scratch, slot.into()),
+        Op::Add { .. } => {
+            reader.literals(&mut work[..count])?;
+            return Ok(&work[..count]);
+        }
+        Op::Fill(byte) => {
+            work[..count].fill(byte);
+            return Ok(&work[..count]);
+        }
+    };
+    let mut read = |skip: usize, buffer: &mut [u8]| {
+        storage.read(area, start + skip as u64, buffer).map_err(StepError::Storage)
+    };
+    let predictors = reader.predictors();
+    let piece = if predictors.is_empty() {
+        let piece = &mut work[..count];
+        // What a repeat has not written yet is a copy of what lies one period earlier.
+        let period =
+            if command.runs_on() { count.min((command.to - start) as usize) } else { count };
+        read(done, &mut piece[..period])?;
+        for index in period..count {
+            piece[index] = piece[index - period];
+        }
+        piece
+    } else {
+        let (input, output) = work.split_at_mut(work.len() / 2);
+        let first = done.saturating_sub(predictors.reach());
+        let size = input.len().min(len - first);
+        let margin = if first + size == len { 0 } else { predictors.reach() };
+        let (input, output) = (&mut input[..size], &mut output[..size]);
+        read(first, input)?;
+        output.copy_from_slice(input);
+        Window::new(command, first, input).predict(predictors, reader.map(), output);
+        &mut output[done - first..size - margin]
+    };
+    reader.correct(piece)?;
+    Ok(piece)
+}

@@ -1,0 +1,189 @@
+//! Codecs: between the symbols of a patch and the payload of its frames.
+//!
+//! A symbol is a byte with a [`Kind`] and a *hint*: a little of what the grammar knows at that
+//! point. Neither ever depends on the files, so a patch decodes on its own.
+
+pub(crate) mod adaptive;
+#[cfg(feature = "std")]
+mod blocks;
+#[cfg(feature = "std")]
+mod encoder;
+
+#[cfg(feature = "std")]
+pub(crate) use encoder::Encoder;
+
+use crate::frame::FrameReader;
+use crate::grammar::position_hint;
+use crate::{Codec, Error, Source, number};
+
+/// What a symbol stands for. The zstd codec has a stream for each kind, in this order.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Kind {
+    Opcode,
+    Length,
+    Jump,
+    Source,
+    Distance,
+    /// Modes, fill bytes and scratch slots.
+    Other,
+    /// The bytes after the lead of a number in a command.
+    Tail,
+    MapKey,
+    MapShift,
+    Gap,
+    GapTail,
+    Run,
+    Digit,
+    Literal,
+    /// Literals that are not worth modelling.
+    Stored,
+}
+
+#[cfg(feature = "std")]
+pub(crate) const KINDS: usize = Kind::Stored as usize + 1;
+
+impl Kind {
+    /// The kind of the bytes after a number's lead.
+    #[inline]
+    fn tail(self) -> Self {
+        match self {
+            Self::Gap | Self::Run => Self::GapTail,
+            Self::MapKey | Self::MapShift => self,
+            _ => Self::Tail,
+        }
+    }
+
+    /// The hint for a byte after a number's lead, with `left` more to come after it.
+    #[inline]
+    fn tail_hint(self, left: u32) -> u32 {
+        (self as u32 + 1) << 3 | left
+    }
+}
+
+/// Where the bytes of a patch go.
+#[cfg(feature = "std")]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Breakdown {
+    /// The header, and the frames' marks and checksums.
+    pub framing: u64,
+    /// Opcodes, lengths and offsets.
+    pub commands: u64,
+    /// The shift map.
+    pub map: u64,
+    /// The places and digits of corrections.
+    pub corrections: u64,
+    /// The bytes of adds.
+    pub literals: u64,
+}
+
+enum State<'m> {
+    None,
+    #[cfg(feature = "std")]
+    Zstd(Box<blocks::Unpacker<'m>>),
+    Adaptive(adaptive::Decoder<'m>),
+}
+
+/// Yields symbols. As with its frames, errors are kept for [`FrameReader::status`].
+pub(crate) struct Decoder<'m, S> {
+    pub frames: FrameReader<'m, S>,
+    state: State<'m>,
+    /// The payload bytes that each kind has consumed.
+    #[cfg(feature = "std")]
+    spent: [u64; KINDS],
+}
+
+impl<'m, S: Source> Decoder<'m, S> {
+    pub fn new(codec: Codec, mut frames: FrameReader<'m, S>, memory: &'m mut [u32]) -> Self {
+        let state = match codec {
+            Codec::Adaptive { table_bits, depth } => {
+                let model = adaptive::Model::new(table_bits, depth, memory);
+                State::Adaptive(adaptive::Decoder::new(model, &mut frames))
+            }
+            #[cfg(feature = "std")]
+            Codec::Zstd { block_bits } => {
+                let memory = bytemuck::cast_slice_mut(memory);
+                State::Zstd(Box::new(blocks::Unpacker::new(block_bits, memory)))
+            }
+            _ => State::None,
+        };
+        Self {
+            frames,
+            state,
+            #[cfg(feature = "std")]
+            spent: [0; KINDS],
+        }
+    }
+
+    #[inline]
+    pub fn byte(&mut self, kind: Kind, hint: u32) -> u8 {
+        #[cfg(feature = "std")]
+        if let State::Zstd(unpacker) = &mut self.state {
+            return unpacker.byte(kind, &mut self.frames, &mut self.spent);
+        }
+        self.unsplit_byte(kind, hint)
+    }
+
+    #[inline(never)]
+    fn unsplit_byte(&mut self, kind: Kind, hint: u32) -> u8 {
+        #[cfg(feature = "std")]
+        let before = self.frames.consumed();
+        let byte = match &mut self.state {
+            State::Adaptive(decoder) => decoder.byte(kind, hint, &mut self.frames),
+            _ => self.frames.byte(),
+        };
+        #[cfg(feature = "std")]
+        {
+            self.spent[kind as usize] += self.frames.consumed() - before;
+        }
+        byte
+    }
+
+    #[inline]
+    pub fn number(&mut self, kind: Kind, hint: u32) -> u64 {
+        let (tail, mut value) = number::lead(self.byte(kind, hint));
+        for left in (0..tail).rev() {
+            value = value << 8 | u64::from(self.byte(kind.tail(), kind.tail_hint(left)));
+        }
+        value
+    }
+
+    /// Reads literals for the offset whose low bits are `at`.
+    pub fn bytes(&mut self, kind: Kind, at: u32, out: &mut [u8]) {
+        match &mut self.state {
+            #[cfg(feature = "std")]
+            State::Zstd(unpacker) => unpacker.bytes(kind, out, &mut self.frames, &mut self.spent),
+            #[cfg(feature = "std")]
+            State::None => {
+                self.frames.bytes(out);
+                self.spent[kind as usize] += out.len() as u64;
+            }
+            _ => {
+                for (index, byte) in (0..).zip(out) {
+                    *byte = self.unsplit_byte(kind, position_hint(at.wrapping_add(index)));
+                }
+            }
+        }
+    }
+
+    /// Checks that no symbol and no payload is left.
+    pub fn finish(&mut self) -> Result<(), Error> {
+        #[cfg(feature = "std")]
+        if matches!(&self.state, State::Zstd(unpacker) if !unpacker.is_drained()) {
+            self.frames.fail(crate::Flaw::End.into());
+        }
+        self.frames.finish()
+    }
+
+    #[cfg(feature = "std")]
+    pub fn breakdown(&self, header_len: u64) -> Breakdown {
+        let sum = |first: Kind, last: Kind| self.spent[first as usize..=last as usize].iter().sum();
+        Breakdown {
+            framing: header_len + self.frames.totals.0 - sum(Kind::Opcode, Kind::Stored),
+            commands: sum(Kind::Opcode, Kind::Tail),
+            map: sum(Kind::MapKey, Kind::MapShift),
+            corrections: sum(Kind::Gap, Kind::Digit),
+            literals: sum(Kind::Literal, Kind::Stored),
+        }
+    }
+}

@@ -1,0 +1,6 @@
+//! Every call that only Unix or only Linux has, each with a portable fallback.
+
+mod memory;
+
+pub use memory::available_memory;
+pub(crate) use memory::drop_pages;

@@ -7,6 +7,7 @@
 
 #![cfg_attr(not(feature = "std"), no_std)]
 
+pub mod flash;
 mod step;
 
 pub use step::{Area, MIN_WORK, StepError, Storage, run_command, run_step};

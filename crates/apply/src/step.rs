@@ -4,7 +4,12 @@ use ipdelta_format::predict::{Predictors, Window};
 use ipdelta_format::{Command, Error, Item, Op, Reader, Source};
 
 /// The least work buffer that serves every predictor of this build.
-pub const MIN_WORK: usize = 2 * (2 * Predictors::BUILT.reach() + 16);
+pub const MIN_WORK: usize = min_work(Predictors::BUILT);
+
+/// The least work buffer that serves these predictors.
+pub(crate) const fn min_work(predictors: Predictors) -> usize {
+    2 * (2 * predictors.reach() + 16)
+}
 
 /// What a command reads.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -75,8 +80,9 @@ pub fn run_command<S: Source, T: Storage>(
     storage: &mut T,
     work: &mut [u8],
 ) -> Result<(), StepError<T::Error>> {
-    if work.len() < MIN_WORK {
-        return Err(Error::Memory { needed: MIN_WORK as u32 }.into());
+    let needed = min_work(reader.header().predictors);
+    if work.len() < needed {
+        return Err(Error::Memory { needed: needed as u32 }.into());
     }
     let mut done = 0;
     while done < command.len as usize {

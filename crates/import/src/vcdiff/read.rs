@@ -1,0 +1,149 @@
+//! Runs the windows of a VCDIFF patch.
+
+use ipdelta_host::Data;
+
+use super::addresses::Addresses;
+use super::codes::{CODES, Kind};
+use super::framing::{FileHeader, Segment, Window};
+use super::integer;
+use super::secondary::Unpacker;
+use crate::cursor::Cursor;
+use crate::error::require;
+use crate::rebuild::Rebuild;
+use crate::{Error, Evidence};
+
+pub(crate) fn read(patch: Data, rebuild: &mut Rebuild) -> Result<Evidence, Error> {
+    let mut patch = Cursor::new(patch);
+    let file = FileHeader::read(&mut patch)?;
+    if patch.is_empty() && (file.has_application_header || file.compressor.is_some()) {
+        return Err(Error::Truncated);
+    }
+    if let Some(packer) = file.reference_packer
+        && rebuild.reference.at(0, packer.magic.len() as u64) == packer.magic
+    {
+        return Err(Error::PackedReference(packer.name));
+    }
+    let size = survey(patch, &file, rebuild.reference.len())?;
+    rebuild.begin(size)?;
+
+    let mut unpackers = <[Unpacker; 3]>::default();
+    let mut result_checked = !patch.is_empty();
+    while !patch.is_empty() {
+        let window = Window::read(&mut patch, &file)?;
+        let start = rebuild.len();
+        let sections = Sections::unpack(&window, &file, &mut unpackers, rebuild.memory)?;
+        run(&window, sections, rebuild)?;
+        result_checked &= window.checksum.is_some();
+        if let Some((mut adler, sum)) = window.checksum {
+            rebuild.scan(start..start + window.len, |chunk| adler.write_slice(chunk))?;
+            if u64::from(adler.checksum()) != sum {
+                require(window.segment.len > 0, "a window does not match its checksum")?;
+                return Err(Error::Checksum { at: start });
+            }
+        }
+    }
+    // The format has no end mark: a patch that is cut between two windows is still valid.
+    let unpacked_by = file.version_packer.map(|packer| packer.name);
+    Ok(Evidence { result_checked, whole: false, unpacked_by })
+}
+
+/// Checks the headers of all windows before any is unpacked, and tells the version's size.
+fn survey(mut patch: Cursor, file: &FileHeader, old_size: u64) -> Result<u64, Error> {
+    let (mut size, mut needed) = (0_u64, 0);
+    while !patch.is_empty() {
+        let Window { segment, len, .. } = Window::read(&mut patch, file)?;
+        let end = if segment.len > 0 { segment.start + segment.len } else { 0 };
+        if segment.in_version {
+            require(end <= size, "a window copies from output that is not there yet")?;
+        } else {
+            needed = needed.max(end);
+        }
+        size = size.saturating_add(len);
+    }
+    if needed > old_size {
+        return Err(Error::ShortReference { needed, size: old_size, patch_intact: false });
+    }
+    Ok(size)
+}
+
+/// The unread parts of a window's sections.
+struct Sections<'a> {
+    cursors: [Cursor<'a>; 3],
+    /// All operands follow their opcodes.
+    interleaved: bool,
+}
+
+const DATA: usize = 0;
+const INSTRUCTIONS: usize = 1;
+const ADDRESSES: usize = 2;
+
+impl<'a> Sections<'a> {
+    fn unpack(
+        window: &Window<'a>,
+        file: &FileHeader,
+        unpackers: &'a mut [Unpacker; 3],
+        mut room: u64,
+    ) -> Result<Self, Error> {
+        let mut cursors = window.sections.map(|(cursor, _)| cursor);
+        for (index, unpacker) in unpackers.iter_mut().enumerate() {
+            let (mut cursor, packed) = window.sections[index];
+            if packed {
+                cursor = unpacker.unpack(file.compressor, cursor, window.len, &mut room)?;
+            }
+            cursors[index] = cursor.or_damaged("an instruction lacks its operands");
+        }
+        let operands = cursors[DATA].len() + cursors[ADDRESSES].len();
+        Ok(Self { cursors, interleaved: file.open_vcdiff && operands == 0 })
+    }
+
+    fn get(&mut self, section: usize) -> &mut Cursor<'a> {
+        &mut self.cursors[if self.interleaved { INSTRUCTIONS } else { section }]
+    }
+}
+
+fn run(window: &Window, mut sections: Sections, rebuild: &mut Rebuild) -> Result<(), Error> {
+    let start = rebuild.len();
+    let mut addresses = Addresses::new();
+    while !sections.get(INSTRUCTIONS).is_empty() {
+        let (first, second) = CODES[usize::from(sections.get(INSTRUCTIONS).byte()?)];
+        for instruction in std::iter::once(first).chain(second) {
+            let len = match instruction.size {
+                0 => integer::read(sections.get(INSTRUCTIONS))?,
+                size => size.into(),
+            };
+            let made = rebuild.len() - start;
+            require(len <= window.len - made, "a window makes more than its stated size")?;
+            match instruction.kind {
+                Kind::Add => rebuild.add(len, |chunk| sections.get(DATA).fill(chunk))?,
+                Kind::Run => rebuild.fill(sections.get(DATA).byte()?, len)?,
+                Kind::Copy { mode } => {
+                    let here = window.segment.len + made;
+                    let address = addresses.read(mode, here, sections.get(ADDRESSES))?;
+                    copy(window.segment, start, address, len, rebuild)?;
+                }
+            }
+        }
+    }
+    require(rebuild.len() - start == window.len, "a window makes less than its stated size")?;
+    require(sections.cursors.iter().all(Cursor::is_empty), "a window has operands left over")
+}
+
+/// Copies from the segment, from the output of the window at `start`, or from one into the other.
+fn copy(
+    segment: Segment,
+    start: u64,
+    address: u64,
+    len: u64,
+    rebuild: &mut Rebuild,
+) -> Result<(), Error> {
+    let in_segment = segment.len.saturating_sub(address).min(len);
+    if in_segment > 0 && segment.in_version {
+        rebuild.repeat(segment.start + address, in_segment)?;
+    } else if in_segment > 0 {
+        rebuild.copy(segment.start + address, in_segment)?;
+    }
+    if len > in_segment {
+        rebuild.repeat(start + (address + in_segment - segment.len), len - in_segment)?;
+    }
+    Ok(())
+}

@@ -97,12 +97,12 @@ pub(crate) struct Cursor {
 impl Cursor {
     /// The offset that a jump is measured from.
     ///
-    /// Plans often walk backwards, so base 2 puts a command just before the latest run. And the
+    /// Plans often walk backwards, so base 2 ends the step just before the latest run. And the
     /// writer of some bytes tends to follow their reader, which base 3 serves.
-    pub fn base(&self, jump: u8, len: u64) -> u64 {
+    pub fn base(&self, jump: u8, header: &Header) -> u64 {
         match jump {
             0 | 1 => self.write_end,
-            2 => self.run_start.wrapping_sub(len),
+            2 => self.run_start.wrapping_sub(self.room(header)),
             _ => self.sources[0].read_end,
         }
     }

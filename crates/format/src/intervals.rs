@@ -31,6 +31,16 @@ impl Intervals {
         self.map.insert(start, end);
     }
 
+    /// Takes out the offsets of `range`.
+    pub fn remove(&mut self, range: Range<u64>) {
+        while self.intersects(&range) {
+            let Some((&start, &end)) = self.map.range(..range.end).next_back() else { return };
+            self.map.remove(&start);
+            let rest = [(start, range.start), (range.end, end)];
+            self.map.extend(rest.into_iter().filter(|(start, end)| start < end));
+        }
+    }
+
     /// Whether any offset of `range` is in the set.
     pub fn intersects(&self, range: &Range<u64>) -> bool {
         let last = self.map.range(..range.end).next_back();
@@ -80,4 +90,17 @@ impl Intervals {
     pub fn clear(&mut self) {
         self.map.clear();
     }
+}
+
+/// The items of `sorted` whose intervals meet `range`, with their indices and the shared parts.
+pub fn overlaps<T>(
+    sorted: &[T],
+    interval: impl Fn(&T) -> Range<u64>,
+    range: Range<u64>,
+) -> impl Iterator<Item = (usize, Range<u64>)> {
+    let first = sorted.partition_point(|item| interval(item).end <= range.start);
+    (first..sorted.len())
+        .map(move |index| (index, interval(&sorted[index])))
+        .map(move |(index, found)| (index, found.start.max(range.start)..found.end.min(range.end)))
+        .take_while(|(_, shared)| !shared.is_empty())
 }

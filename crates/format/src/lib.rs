@@ -48,9 +48,9 @@ mod writer;
 pub use {
     codec::Breakdown,
     corrections::Corrections,
-    intervals::Intervals,
+    intervals::{Intervals, overlaps},
     ledger::Ledger,
-    plan::{Delta, Plan},
+    plan::{Delta, Plan, Timeline},
     source::IoSource,
     writer::Writer,
 };

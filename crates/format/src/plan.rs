@@ -1,6 +1,8 @@
 //! Lists of commands: as a differ finds them, and as an applier runs them.
 
-use crate::{Command, Layout};
+use std::ops::Range;
+
+use crate::{Command, Layout, Op, overlaps};
 
 /// Commands in write order, for a separate output.
 ///
@@ -52,5 +54,46 @@ impl Plan {
     /// All commands, in the order in which they run.
     pub fn commands(&self) -> impl Iterator<Item = &Command> {
         self.steps.iter().flatten()
+    }
+}
+
+/// Which step of a [`Plan`] overwrites each part of the target.
+#[derive(Clone, Debug)]
+pub struct Timeline(Vec<(Range<u64>, usize)>);
+
+impl Timeline {
+    /// The commands of each step must be in write order.
+    pub fn new(plan: &Plan) -> Self {
+        let mut writes: Vec<(Range<u64>, usize)> = Vec::new();
+        for (step, commands) in plan.steps.iter().enumerate() {
+            for command in commands.iter().filter(|command| !matches!(command.op, Op::Save { .. }))
+            {
+                match writes.last_mut() {
+                    Some((range, last)) if *last == step && range.end == command.to => {
+                        range.end = command.end();
+                    }
+                    _ => writes.push((command.writes(), step)),
+                }
+            }
+        }
+        if plan.layout == Layout::Flash {
+            // An erase takes the whole sector, also where the version ends within it.
+            writes
+                .iter_mut()
+                .for_each(|(range, _)| range.end = range.start + (1 << plan.step_bits));
+        }
+        writes.sort_unstable_by_key(|write| write.0.start);
+        Self(writes)
+    }
+
+    /// The parts of `range` that are overwritten, in order, each with its step.
+    pub fn within(&self, range: Range<u64>) -> impl Iterator<Item = (Range<u64>, usize)> {
+        overlaps(&self.0, |write| write.0.clone(), range).map(|(i, part)| (part, self.0[i].1))
+    }
+
+    /// The step that overwrites `offset`, and all that it overwrites in one piece with that.
+    pub fn around(&self, offset: u64) -> Option<(Range<u64>, usize)> {
+        let (index, _) = overlaps(&self.0, |write| write.0.clone(), offset..offset + 1).next()?;
+        Some(self.0[index].clone())
     }
 }

@@ -239,7 +239,7 @@ impl<'m, S: Source> Reader<'m, S> {
             0 => self.decoder.number(Kind::Length, kind.into()),
             _ => self.cursor.room(&self.header),
         };
-        let mut to = self.cursor.base(jump, len);
+        let mut to = self.cursor.base(jump, &self.header);
         if jump != 0 {
             to = self.offset(Kind::Jump, jump.into(), to);
         }

@@ -133,7 +133,7 @@ impl<W: Write> Writer<W> {
             Op::Save { from } => (code::SAVE, flags, from),
             Op::Restore { .. } => (code::RESTORE, flags, command.to),
         };
-        let jump_by = |jump| distance(self.cursor.base(jump, command.len), place);
+        let jump_by = |jump| distance(self.cursor.base(jump, &self.header), place);
         let jump = match jump_by(0) {
             0 => 0,
             _ => (1..=3).min_by_key(|&jump| jump_by(jump)).unwrap_or(1),

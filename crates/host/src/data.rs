@@ -4,10 +4,14 @@ use std::ops::Range;
 
 use ipdelta_format::Hasher;
 
+use crate::kernels;
 use crate::pager::Mapping;
 
 /// The most that callers should ask for at once, for a memory bound to hold.
 pub const PIECE: u64 = 1 << 20;
+
+/// A comparison of unknown length is charged for this much at a time.
+const STRETCH: u64 = 1 << 16;
 
 /// A slice or a mapped file.
 #[derive(Clone, Copy, Debug)]
@@ -65,11 +69,44 @@ impl<'a> Data<'a> {
         range.step_by(PIECE as usize).map(move |at| self.get(at..end.min(at + PIECE)))
     }
 
+    /// How many of the `limit` bytes from `at` on agree with `other` from `other_at` on.
+    #[inline]
+    pub fn common_prefix(&self, at: u64, other: &Data, other_at: u64, limit: u64) -> u64 {
+        let mut len = 0;
+        loop {
+            let size = STRETCH.min(limit - len);
+            let same =
+                kernels::common_prefix(self.at(at + len, size), other.at(other_at + len, size));
+            len += same as u64;
+            if same as u64 != STRETCH {
+                return len;
+            }
+        }
+    }
+
+    /// How many of the `limit` bytes before `end` agree with `other` before `other_end`.
+    #[inline]
+    pub fn common_suffix(&self, end: u64, other: &Data, other_end: u64, limit: u64) -> u64 {
+        let (mut len, limit) = (0, limit.min(end).min(other_end));
+        loop {
+            let size = STRETCH.min(limit - len);
+            let (end, other_end) = (end - len, other_end - len);
+            let same = kernels::common_suffix(
+                self.get(end - size..end),
+                other.get(other_end - size..other_end),
+            );
+            len += same as u64;
+            if same as u64 != STRETCH {
+                return len;
+            }
+        }
+    }
+
     /// Asks the processor for the byte at `at`. It maps no page.
     #[inline]
     pub fn prefetch(&self, at: u64) {
         if let Some(byte) = self.bytes.get(at as usize) {
-            crate::kernels::prefetch(byte);
+            kernels::prefetch(byte);
         }
     }
 

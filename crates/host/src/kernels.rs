@@ -35,6 +35,21 @@ pub fn run_length(bytes: &[u8]) -> usize {
     bytes.get(1..).map_or(0, |rest| 1 + common_prefix(bytes, rest))
 }
 
+/// Bit `i` tells whether the bytes at `i` differ.
+#[inline]
+#[allow(unsafe_code, reason = "vector kernel")]
+pub fn mismatches(a: &[u8; 16], b: &[u8; 16]) -> u16 {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: every x86-64 has SSE2, and each array is one vector long.
+    unsafe {
+        use std::arch::x86_64::{_mm_cmpeq_epi8, _mm_loadu_si128, _mm_movemask_epi8};
+        let (a, b) = (_mm_loadu_si128(a.as_ptr().cast()), _mm_loadu_si128(b.as_ptr().cast()));
+        !_mm_movemask_epi8(_mm_cmpeq_epi8(a, b)) as u16
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    (0..16).fold(0, |bits, i| bits | u16::from(a[i] != b[i]) << i)
+}
+
 /// Asks the processor to bring `value` into its cache.
 #[inline]
 #[allow(unsafe_code, reason = "vector kernel")]
@@ -152,6 +167,10 @@ mod tests {
             assert_eq!([common_prefix(&a, &b), prefix(&a, &b, differing)], [leading; 2]);
             assert_eq!([common_suffix(&a, &b), suffix(&a, &b, differing)], [trailing; 2]);
             assert_eq!([count_differences(&a, &b), count(&a, &b, differing)], [different; 2]);
+            if let (Some(x), Some(y)) = (a.first_chunk(), b.first_chunk()) {
+                let plain = (0..16).fold(0, |bits, i| bits | u16::from(a[i] != b[i]) << i);
+                assert_eq!(mismatches(x, y), plain);
+            }
             assert_eq!(run_length(&b), b.iter().take_while(|&&byte| byte == b[0]).count());
         }
     }

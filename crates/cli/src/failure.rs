@@ -1,0 +1,84 @@
+//! Exit codes, and the messages that go with them.
+
+use std::fmt::Display;
+use std::io;
+use std::path::Path;
+
+/// Why a command failed. Scripts rely on these numbers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Exit {
+    /// An I/O error, no room, or a file in use.
+    Io = 1,
+    /// A wrong call or invalid edits.
+    Usage = 2,
+    /// The target is neither the old nor the new version.
+    WrongTarget = 3,
+    /// The patch is damaged, foreign, too new, wrongly signed or past a limit.
+    BadPatch = 4,
+    /// Stopped part-way.
+    Interrupted = 5,
+}
+
+/// An exit code, and a message that names the file, the cause and the way out.
+#[derive(Debug)]
+pub struct Failure {
+    pub exit: Exit,
+    pub message: String,
+}
+
+impl Failure {
+    pub fn new(exit: Exit, message: impl Display) -> Self {
+        Self { exit, message: message.to_string() }
+    }
+
+    /// "cannot VERB PATH: cause; way out".
+    pub fn io(verb: &str, path: &Path, error: &io::Error) -> Self {
+        let way_out = match error.kind() {
+            io::ErrorKind::NotFound => "; check the path",
+            io::ErrorKind::PermissionDenied => "; check its permissions and its folder's",
+            io::ErrorKind::IsADirectory => "; give a file, such as a tar archive of the folder",
+            io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded => {
+                "; free some space and try again"
+            }
+            io::ErrorKind::ReadOnlyFilesystem => "; mount it writable, or choose another place",
+            io::ErrorKind::BrokenPipe => "; its reader stopped early, so the output is incomplete",
+            _ => "",
+        };
+        let name = match path.to_str() {
+            Some("-") if verb.starts_with("write") => "standard output".to_owned(),
+            Some("-") => "standard input".to_owned(),
+            _ => quote(path),
+        };
+        Self::new(Exit::Io, format!("cannot {verb} {name}: {error}{way_out}"))
+    }
+}
+
+/// A path as it can be pasted into a shell, with no control character left in it.
+pub fn quote(path: &Path) -> String {
+    let bytes = path.as_os_str().as_encoded_bytes();
+    let lead = if bytes.len() > 1 && bytes[0] == b'-' { "./" } else { "" };
+    let is_plain = |c: char| c.is_alphanumeric() || "_-./+,:@%".contains(c);
+    match path.to_str().filter(|text| !text.contains(char::is_control)) {
+        Some(text) if !text.is_empty() && text.chars().all(is_plain) => format!("{lead}{text}"),
+        Some(text) => format!("'{lead}{}'", text.replace('\'', r"'\''")),
+        None => format!("$'{lead}{}'", bytes.escape_ascii()),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn names_stay_text_in_a_command() {
+        for (name, quoted) in [
+            ("dir/é.bin", "dir/é.bin"),
+            ("-rf", "./-rf"),
+            ("a b;$(c)", "'a b;$(c)'"),
+            ("it's", r"'it'\''s'"),
+            ("a\n\x1b'", r"$'a\n\x1b\''"),
+        ] {
+            assert_eq!(quote(Path::new(name)), quoted);
+        }
+    }
+}

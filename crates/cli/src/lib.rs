@@ -1,0 +1,26 @@
+//! The commands of ipdelta: arguments in, messages out.
+//!
+//! Each command is a module with its `Args` and a `run`; the logic is in the `ipdelta` crate. This
+//! library serves only the binaries beside it, and is not an interface to build on.
+
+#![allow(missing_docs, reason = "clap makes help text of doc comments")]
+
+pub mod console;
+pub mod failure;
+pub mod output;
+pub mod size;
+
+use std::process::ExitCode;
+
+use failure::Failure;
+
+/// Parses the arguments, runs a command, and turns its failure into a message and an exit code.
+pub fn main<A: clap::Parser>(run: impl FnOnce(A) -> Result<(), Failure>) -> ExitCode {
+    match run(A::parse()) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(failure) => {
+            console::say(A::command().get_name(), &failure.message);
+            ExitCode::from(failure.exit as u8)
+        }
+    }
+}

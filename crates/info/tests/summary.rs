@@ -88,7 +88,7 @@ fn memory_is_limited_for_the_decoder_the_ledger_and_the_list() {
     let greedy = write(&Header { codec: Codec::Zstd { block_bits: 26 }, ..header(0, 0) }, &[]);
     assert!(inspector.summarize(&greedy[..]).is_err_and(too_much));
 
-    let fills = |stride| {
+    let fills = |stride: u64| {
         let step = (0..1000).map(|index| Command::fill(0, index * stride, 1)).collect();
         write(&header(2000, 2000), &[step])
     };

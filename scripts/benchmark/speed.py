@@ -1,0 +1,82 @@
+"""Sections on applying patches and on threads."""
+
+import shlex
+from functools import partial
+
+from .pairs import ALL, TIMED, Pair
+from .process import Failed, Record, race
+from .report import MIB, Over, Report, cost, mean, ratio, shown
+from .rig import Rig, peer_commands
+
+
+def measure_apply(rig: Rig) -> Record:
+    def measure(pair: Pair) -> Record:
+        rig.ipdiff(pair)
+        ours = rig.patch.rename(rig.work / "ours")
+        rig.peer("zstd-3", pair)
+        _, unzstd = peer_commands("zstd-3", pair, rig.patch, rig.target)
+
+        def synced(*command: object) -> Record:
+            line = f"{shlex.join(map(str, command))} && sync {shlex.quote(str(rig.target))}"
+            return rig.write(pair, "sh", "-c", line)
+
+        return race(
+            {
+                "bare": partial(rig.ippatch, pair, ours, "--no-journal"),
+                "zstd": partial(synced, *unzstd),
+                "journal": partial(rig.ippatch, pair, ours),
+                "cp": partial(synced, "cp", "--reflink=never", pair.new, rig.target),
+            }
+        )
+
+    return rig.each(rig.pairs(ALL), measure)
+
+
+def report_apply(results: Record) -> Report:
+    every, timed = Over(results["apply"], ALL), Over(results["apply"], TIMED)
+    bare, journal = ratio("seconds", "bare", "zstd"), ratio("seconds", "journal", "cp")
+    columns = {
+        "`ippatch --no-journal`": cost("bare"),
+        "zstd -d, sync": cost("zstd"),
+        "ratio to zstd": shown(bare),
+        "`ippatch`": cost("journal"),
+        "cp, sync": cost("cp"),
+        "ratio to cp": shown(journal),
+    }
+
+    def memory(_: str, record: Record) -> float:
+        return float(record["bare"]["memory"] / MIB)
+
+    return Report(
+        [every.table(columns)],
+        [
+            timed.target("`ippatch --no-journal` time / zstd -d and sync", mean, bare, 1),
+            every.target("`ippatch --no-journal` memory, worst", max, memory, 32, "under", " MiB"),
+            timed.target("`ippatch` time / cp and sync", mean, journal, 3),
+        ],
+    )
+
+
+def measure_threads(rig: Rig) -> Record:
+    def measure(pair: Pair) -> Record:
+        patches = set()
+
+        def diff(threads: str) -> Record:
+            record = rig.ipdiff(pair, "-j", threads)
+            patches.add(rig.patch_key(pair))
+            return record
+
+        records = race({threads: partial(diff, threads) for threads in ("1", "2")})
+        if len(patches) > 1:
+            raise Failed("the patch differs from run to run, or with the number of threads")
+        return records
+
+    return rig.each(rig.pairs(["exe-node"]), measure)
+
+
+def report_threads(results: Record) -> Report:
+    node, gain = Over(results["threads"], ["exe-node"]), ratio("seconds", "1", "2")
+    return Report(
+        [node.table({"`-j 1`": cost("1"), "`-j 2`": cost("2"), "speed-up": shown(gain)})],
+        [node.target("Speed-up from a second thread on exe-node", min, gain, 1.6, "at least")],
+    )

@@ -7,6 +7,7 @@
 
 pub mod console;
 pub mod failure;
+pub mod ipinfo;
 pub mod output;
 pub mod size;
 

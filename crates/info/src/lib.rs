@@ -5,11 +5,12 @@
 //!
 //! This crate is a part of [`ipdelta`](https://docs.rs/ipdelta), which is the one to depend on.
 
+mod dot;
 mod entry;
 mod inspector;
 mod summary;
 mod svg;
-mod units;
+mod text;
 
 pub use entry::{Action, Entry};
 pub use inspector::{InspectError, Inspector, Listing};

@@ -8,7 +8,7 @@ use serde::{Serialize, Serializer};
 
 use crate::Entry;
 use crate::entry::Origin;
-use crate::units::{grouped, percent, size};
+use crate::text::{grouped, percent, size};
 
 /// What a patch is for, what applying it takes, and where its bytes go. Sizes are in bytes.
 ///

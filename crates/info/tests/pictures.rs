@@ -55,3 +55,40 @@ fn a_hundred_thousand_scattered_commands_make_a_small_picture() {
     let svg = svg(&write(&header, &steps), "");
     assert!(svg.contains("100,000") && svg.len() < 100_000, "{}", svg.len());
 }
+
+fn dot(patch: &[u8], title: &str) -> std::io::Result<String> {
+    let mut out = Vec::new();
+    Inspector::new().list(patch).unwrap().write_dot(title, &mut out)?;
+    Ok(String::from_utf8(out).unwrap())
+}
+
+#[test]
+fn an_edge_leads_from_a_reader_to_the_writer_of_its_bytes() {
+    let steps = [
+        vec![Command::copy(10, 0, 10), Command::copy(4, 10, 3), Command::copy(20, 15, 5)],
+        vec![Command::copy(2, 20, 8)],
+    ];
+    let patch = write(&Header { layout: Layout::Separate, ..header(30, 30) }, &steps);
+    let dot = dot(&patch, "a\"b\\N&amp;\n").unwrap();
+    assert_eq!(
+        dot.lines().filter(|line| line.contains("->")).collect::<Vec<_>>(),
+        [
+            "  0 -> 1 [label=3, style=dashed];",
+            "  0 -> 2 [label=5, style=dashed];",
+            "  1 -> 0 [label=3, style=dashed];",
+            "  2 -> 3 [label=5];",
+            "  3 -> 0 [label=8, color=red];",
+        ]
+    );
+    assert!(dot.contains(r#"3 [label="step 1\nreads 2..10\nwrites 20..28"]"#));
+    assert!(dot.contains(r#"label="a\"b\\N&amp;amp;�","#));
+}
+
+#[test]
+fn a_digraph_of_quadratic_size_is_refused() {
+    const SIDE: u64 = 4000;
+    let mut steps: Vec<_> = (1..SIDE).map(|row| vec![Command::copy(0, row * SIDE, SIDE)]).collect();
+    steps.push((0..SIDE).map(|to| Command::copy(0, to, 1)).collect());
+    let error = dot(&write(&header(SIDE, SIDE * SIDE), &steps), "").unwrap_err();
+    assert_eq!(error.kind(), std::io::ErrorKind::OutOfMemory);
+}

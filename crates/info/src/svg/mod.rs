@@ -11,7 +11,7 @@ use std::io::{self, Write};
 use ipdelta_format::Intervals;
 
 use crate::entry::Origin;
-use crate::units::{grouped, percent, size};
+use crate::text::{grouped, percent, printable, size};
 use crate::{Entry, Listing};
 use columns::{Columns, Scale};
 
@@ -206,11 +206,7 @@ fn shorten(title: &str) -> String {
     }
 }
 
-/// Text for an element's content. XML has no way to write most control characters.
+/// Text for an element's content.
 fn escape(text: &str) -> String {
-    let forbidden = |c: char| c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}');
-    text.replace(forbidden, "\u{fffd}")
-        .replace('&', "&amp;")
-        .replace('<', "&lt;")
-        .replace('>', "&gt;")
+    printable(text).replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;")
 }

@@ -1,4 +1,4 @@
-//! Numbers as people read them.
+//! Numbers and names as people read them.
 
 /// The number with commas between its thousands.
 pub(crate) fn grouped(number: u64) -> String {
@@ -23,6 +23,11 @@ pub(crate) fn percent(part: u64, whole: u64) -> String {
         ..0.05 if part > 0 => "<0.1%".into(),
         share => format!("{share:.1}%"),
     }
+}
+
+/// The text without the characters that XML has no way to write.
+pub(crate) fn printable(text: &str) -> String {
+    text.replace(|c: char| c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}'), "\u{fffd}")
 }
 
 #[cfg(test)]

@@ -1,0 +1,5 @@
+//! The `ipinfo` command.
+
+fn main() -> std::process::ExitCode {
+    ipdelta_cli::main(ipdelta_cli::ipinfo::run)
+}

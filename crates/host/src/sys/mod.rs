@@ -1,6 +1,7 @@
 //! Every call that only Unix or only Linux has, each with a portable fallback.
 
 mod memory;
+pub mod storage;
 
 pub use memory::available_memory;
 pub(crate) use memory::drop_pages;

@@ -7,6 +7,7 @@
 
 pub mod console;
 pub mod failure;
+mod generate;
 pub mod ipinfo;
 pub mod output;
 pub mod size;
@@ -17,7 +18,15 @@ use failure::Failure;
 
 /// Parses the arguments, runs a command, and turns its failure into a message and an exit code.
 pub fn main<A: clap::Parser>(run: impl FnOnce(A) -> Result<(), Failure>) -> ExitCode {
-    match run(A::parse()) {
+    let mut command = generate::offer(A::command());
+    let matches = command.get_matches_mut();
+    let result = match generate::requested(&matches) {
+        Some(kind) => generate::print(kind, command),
+        None => {
+            run(A::from_arg_matches(&matches).unwrap_or_else(|e| e.format(&mut command).exit()))
+        }
+    };
+    match result {
         Ok(()) => ExitCode::SUCCESS,
         Err(failure) => {
             console::say(A::command().get_name(), &failure.message);

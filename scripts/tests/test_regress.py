@@ -86,13 +86,29 @@ class Regress(unittest.TestCase):
             "pair\tpatch_size\r\na\t1000\r\n".encode("utf-16"),
             '"Pair";"Patch_size";\n;;\n"a"; 1000;'.encode("utf-8-sig"),
             b"a,1000\r",
+            b"# sizes of 1.0\nnote,patch_size,pair\n,1000,a",
             b"\n  a   1000  \n\n",
         ]:
             self.baseline.write_bytes(data)
             self.expect(0, "+0.0%")
 
+    def test_accents_match_in_either_form_and_a_code_page_is_named(self) -> None:
+        (self.root / "pairs/a").rename(self.root / "pairs/\u00e9")
+        self.baseline.write_bytes("e\u0301\t1000".encode())
+        self.expect(0, "1 passed")
+        self.baseline.write_bytes("\u00e9\t1000".encode("cp1252"))
+        self.expect(1, "save the baseline as UTF-8")
+
     def test_a_doubtful_baseline_is_refused_and_kept(self) -> None:
-        for text in ["a\t1.000", "a\t1,000", "a,1,000", "a\t-1", "a", "b\t1\nb\t2"]:
+        for text in [
+            "a\t1.000",
+            "a\t1,000",
+            "a,1,000",
+            "pair,patch_size\na,1,000",
+            "a\t-1",
+            "a",
+            "b\t1\nb\t2",
+        ]:
             self.baseline.write_text(text)
             self.expect(2, "sizes.tsv, line", "--update")
             self.assertEqual(self.baseline.read_text(), text)

@@ -61,7 +61,8 @@ pub fn print(kind: Kind, mut command: Command) -> Result<(), Failure> {
 fn man_page(command: Command, out: &mut dyn Write) -> io::Result<()> {
     let closing = closing_sections(&command);
     let source = format!("ipdelta {}", env!("CARGO_PKG_VERSION"));
-    let man = Man::new(command).source(source).manual("User Commands");
+    // An empty date would be left out, and the next field taken for it.
+    let man = Man::new(command).date(" ").source(source).manual("User Commands");
     man.render_title(out)?;
     man.render_name_section(out)?;
     man.render_synopsis_section(out)?;

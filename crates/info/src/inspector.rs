@@ -20,6 +20,9 @@ pub enum InspectError {
     /// The bytes are not a valid patch.
     #[error(transparent)]
     Patch(#[from] Error),
+    /// The patch is complete, and more bytes follow it.
+    #[error("other bytes follow the end of the patch")]
+    TrailingBytes,
     /// The patch is past [`Inspector::max_memory`].
     #[error("the patch takes at least {needed} bytes of memory to read, and the limit is {limit}")]
     #[non_exhaustive]
@@ -51,7 +54,7 @@ impl Listing {
     }
 }
 
-/// Reads patches. Only one that an applier would accept gets a report.
+/// Reads patches. Only a valid one gets a report.
 #[derive(Clone, Debug)]
 pub struct Inspector {
     max_memory: u64,
@@ -128,7 +131,7 @@ impl Inspector {
         drop(reader);
         match source.read(&mut [0]) {
             Ok(0) => Ok(Listing { summary, commands }),
-            _ => Err(Error::from(Flaw::End).into()),
+            _ => Err(InspectError::TrailingBytes),
         }
     }
 

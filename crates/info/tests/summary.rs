@@ -57,15 +57,19 @@ fn commands_are_listed_in_their_order() {
 #[test]
 fn a_patch_with_valid_checksums_that_is_unsafe_to_run_is_refused() {
     let swap = [vec![Command::copy(10, 0, 10)], vec![Command::copy(0, 10, 10)]];
-    let trailing = [every_command(Codec::None), vec![0]].concat();
     for (patch, flaw) in [
         (write(&header(20, 20), &swap), Flaw::Conflict),
         (write(&header(20, 30), &[]), Flaw::Incomplete),
-        (trailing, Flaw::End),
     ] {
         let error = Inspector::new().summarize(&patch[..]).unwrap_err();
         assert!(matches!(error, InspectError::Patch(e) if e == Error::Invalid(flaw)), "{error}");
     }
+}
+
+#[test]
+fn bytes_after_the_end_are_refused() {
+    let patch = [every_command(Codec::None), vec![0]].concat();
+    assert!(matches!(Inspector::new().summarize(&patch[..]), Err(InspectError::TrailingBytes)));
 }
 
 #[test]

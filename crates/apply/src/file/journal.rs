@@ -1,7 +1,7 @@
 //! The journal file: the records of the two latest batches, and the patch's scratch.
 //!
 //! ```text
-//! head 0 (4096) | head 1 (4096) | scratch, in whole pages | bodies
+//! head 0 (4096) | head 1 (4096) | a kept patch, and scratch, each in whole pages | bodies
 //! ```
 //!
 //! Records alternate between the heads, and a body never overlaps the one before it, so a torn
@@ -11,7 +11,7 @@
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
-use ipdelta_format::hash;
+use ipdelta_format::{Header, hash};
 
 use super::batch::Batch;
 use super::disk::{Disk, Handle, Medium, Meter, Role, Space, failed};
@@ -35,6 +35,8 @@ pub(super) struct JournalFile<'a> {
     disk: &'a dyn Disk,
     medium: Box<dyn Medium>,
     pub path: PathBuf,
+    /// The length of the patch that the journal keeps, or zero.
+    pub kept: u64,
 }
 
 fn draft_path(path: &Path) -> PathBuf {
@@ -42,8 +44,12 @@ fn draft_path(path: &Path) -> PathBuf {
     path.with_file_name(format!(".{:016x}.ipdraft", hash(name)))
 }
 
+fn scratch_at(kept: u64) -> u64 {
+    HEADS + kept.next_multiple_of(PAGE)
+}
+
 fn bodies_at(job: &Job) -> u64 {
-    HEADS + u64::from(job.scratch).next_multiple_of(PAGE)
+    scratch_at(job.kept) + u64::from(job.scratch).next_multiple_of(PAGE)
 }
 
 /// The size of a journal with two slots of `slot` bytes.
@@ -62,7 +68,7 @@ impl<'a> JournalFile<'a> {
             Err(error) if error.kind() == ErrorKind::NotFound => return Ok(None),
             result => result.map_err(failed("open", path))?,
         };
-        let journal = Self { disk, medium, path: path.to_owned() };
+        let journal = Self { disk, medium, path: path.to_owned(), kept: 0 };
         let file = journal.handle(meter);
         if file.size()? == 0 {
             return Ok(None);
@@ -73,7 +79,7 @@ impl<'a> JournalFile<'a> {
         journal.sync_name(meter)?;
         file.medium.drop_cache();
         let record = newest_record(file)?.ok_or(Cause::NotAJournal { journal: path.to_owned() })?;
-        Ok(Some((journal, record)))
+        Ok(Some((Self { kept: record.head.job.kept, ..journal }, record)))
     }
 
     /// Creates the draft of a journal for `path`.
@@ -84,7 +90,7 @@ impl<'a> JournalFile<'a> {
             _ => Err(error),
         });
         let medium = medium.map_err(failed("create the journal", path))?;
-        Ok(Self { disk, medium, path: path.to_owned() })
+        Ok(Self { disk, medium, path: path.to_owned(), kept: 0 })
     }
 
     /// Removes the draft, if the journal is still one. The next run would do that too.
@@ -92,11 +98,15 @@ impl<'a> JournalFile<'a> {
         let _ = self.disk.remove(&draft_path(&self.path));
     }
 
-    pub fn remove(&self, meter: &Meter) -> Result<(), Cause> {
+    pub fn unlink(&self) -> Result<(), Cause> {
         match self.disk.remove(&self.path) {
-            Err(error) if error.kind() == ErrorKind::NotFound => {}
-            result => result.map_err(failed("remove", &self.path))?,
+            Err(error) if error.kind() == ErrorKind::NotFound => Ok(()),
+            result => result.map_err(failed("remove", &self.path)),
         }
+    }
+
+    pub fn remove(&self, meter: &Meter) -> Result<(), Cause> {
+        self.unlink()?;
         // A journal that came back after a power cut would stand in the way of the next patch.
         self.sync_name(meter)
     }
@@ -106,7 +116,7 @@ impl<'a> JournalFile<'a> {
     }
 
     pub fn beside<'h>(&'h self, target: Handle<'h>) -> Space<'h> {
-        Space { target, scratch: self.handle(target.meter), scratch_at: HEADS }
+        Space { target, scratch: self.handle(target.meter), scratch_at: scratch_at(self.kept) }
     }
 
     #[track_caller]
@@ -123,6 +133,7 @@ fn newest_record(file: Handle) -> Result<Option<Record>, Cause> {
         .zip(pages.chunks(PAGE as usize))
         .filter_map(|(index, page)| Head::parse(page).filter(|(h, _)| h.sequence % 2 == index))
         .filter(|(head, _)| head.body().end <= MAX_SIZE && u64::from(head.slot) <= MAX_SIZE / 2)
+        .filter(|(head, _)| head.job.kept <= Header::MAX_SIZE)
         .collect();
     heads.sort_by_key(|(head, _)| head.sequence);
     for (head, identity) in heads.into_iter().rev() {

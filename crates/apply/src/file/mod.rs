@@ -20,6 +20,7 @@ mod error;
 mod extents;
 mod fingerprint;
 mod journal;
+mod kept;
 mod memory;
 mod options;
 mod os;
@@ -37,6 +38,7 @@ mod steps;
 mod target;
 
 pub use error::{Cause, Error, Limit, State};
+pub use kept::journal_of;
 pub use options::{Journal, Limits, Options, Outcome, Report};
 pub use patch::Patch;
 pub use rebuild::{apply_to_vec, rebuild};

@@ -29,6 +29,8 @@ pub(super) struct Job {
     pub scratch: u32,
     /// None if the patch has hashes.
     pub identity_len: Option<u16>,
+    /// The length of the patch, if the journal keeps it.
+    pub kept: u64,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

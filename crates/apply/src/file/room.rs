@@ -102,11 +102,12 @@ pub(super) fn reserve_journal(
 ) -> Result<u32, Cause> {
     loop {
         let slot = slot_size(header, size);
-        let needed = journal::size(job, slot);
-        match check_free(file, needed).and_then(|()| reserve(file, 0..needed, needed)) {
+        let end = journal::size(job, slot);
+        let needed = end - job.kept;
+        match check_free(file, needed).and_then(|()| reserve(file, 0..end, needed)) {
             Err(Cause::NoRoom { .. }) if size > MIN_JOURNAL => {
                 // A failed attempt may keep what it got.
-                file.set_size(0)?;
+                file.set_size(if job.kept > 0 { HEADS + job.kept } else { 0 })?;
                 size = MIN_JOURNAL.max(size.min(journal::MAX_SIZE) / 2);
             }
             result => return result.map(|()| slot as u32),

@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use ipdelta_format::{Header, Intervals, Layout, Op, Opened};
 use ipdelta_host::Phase;
 
-use super::batch::Builder;
+use super::batch::{Batch, Builder};
 use super::commit::{Committer, Protection};
 use super::disk::{Handle, Space};
 use super::extents::Extents;
@@ -41,6 +41,8 @@ pub(super) struct Run<'a> {
     header: Header,
     identity: Option<&'a [u8]>,
     job: Job,
+    /// The journal that holds the patch, if one does.
+    kept: Option<&'a JournalFile<'a>>,
     state: Cell<State>,
 }
 
@@ -60,9 +62,15 @@ impl<'a> Run<'a> {
             return Err(Cause::DeviceTooSmall { size: target.size, needed: new_size });
         }
         let identity_len = identity.map(|identity| identity.len() as u16);
-        let job = Job { patch: opened.digest, old_size, new_size, scratch, identity_len };
+        let job = Job { patch: opened.digest, old_size, new_size, scratch, identity_len, kept: 0 };
         let (file, state) = (target.handle(), Cell::new(State::Untouched));
-        Ok(Self { target, file, options, opened, header, identity, job, state })
+        Ok(Self { target, file, options, opened, header, identity, job, kept: None, state })
+    }
+
+    /// The run of a patch that `journal` keeps. It leaves the journal in place.
+    pub fn kept_in(self, journal: Option<&'a JournalFile<'a>>) -> Self {
+        let job = Job { kept: journal.map_or(0, |journal| journal.kept), ..self.job };
+        Self { job, kept: journal, ..self }
     }
 
     pub fn error(&self, cause: Cause) -> Error {
@@ -87,15 +95,17 @@ impl<'a> Run<'a> {
         if self.options.check {
             return room::check_free(self.file, survey.room.size()).map(|()| Outcome::WouldPatch);
         }
-        let result =
-            survey.room.reserve(self.file).and_then(|()| match &self.target.journal_path {
-                Some(path) => {
+        let result = survey.room.reserve(self.file).and_then(|()| {
+            match (self.kept, &self.target.journal_path) {
+                (Some(journal), _) => self.start_journaled(patch, &survey, journal, fingerprint),
+                (None, Some(path)) => {
                     let journal = JournalFile::draft(self.target.disk, path)?;
                     let result = self.start_journaled(patch, &survey, &journal, fingerprint);
                     result.inspect_err(|_| journal.discard_draft())
                 }
-                None => self.start_plain(patch, &survey),
-            });
+                (None, None) => self.start_plain(patch, &survey),
+            }
+        });
         if result.is_err() && self.state.get() == State::Untouched {
             survey.room.undo(self.file, self.target.size);
         }
@@ -351,6 +361,15 @@ impl<'a> Run<'a> {
                 result => Ok(result?),
             }
         });
+        let result = result.and_then(|()| match (self.kept, &mut committer.protection) {
+            // A record of no steps at all: see `Target::remove_journal`.
+            (Some(_), Some(Protection { recorder, fingerprint, .. })) => {
+                let Steps { count, digest, .. } = *steps;
+                let end = Batch { steps: count..count, digest, ..Batch::default() };
+                recorder.record(&end, &Extents::default(), *fingerprint)
+            }
+            _ => Ok(()),
+        });
         match &committer.protection {
             Some(protection) if protection.recorder.newest.is_some() => {
                 self.state.set(State::Resumable);
@@ -386,6 +405,6 @@ impl<'a> Run<'a> {
         if self.truncate()? {
             self.file.sync()?;
         }
-        journal.remove(self.file.meter)
+        if self.kept.is_some() { Ok(()) } else { journal.remove(self.file.meter) }
     }
 }

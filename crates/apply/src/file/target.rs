@@ -35,7 +35,9 @@ pub struct Target<'d> {
     /// Where a new journal goes, if there is to be one.
     pub(super) journal_path: Option<PathBuf>,
     links: u64,
-    found: Option<(JournalFile<'d>, Record)>,
+    pub(super) found: Option<(JournalFile<'d>, Record)>,
+    /// The journal of a kept patch that has run to its end.
+    pub(super) finished: Option<JournalFile<'d>>,
 }
 
 impl Target<'static> {
@@ -88,6 +90,7 @@ impl<'d> Target<'d> {
             journal_path: chosen.or(beside).filter(|_| options.journal != Journal::Off),
             links: 1,
             found,
+            finished: None,
         })
     }
 

@@ -1,7 +1,9 @@
 //! Every call that only Unix or only Linux has, each with a portable fallback.
 
 mod memory;
+mod stamp;
 pub mod storage;
 
 pub use memory::available_memory;
 pub(crate) use memory::drop_pages;
+pub use stamp::Stamp;

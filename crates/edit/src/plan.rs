@@ -1,0 +1,212 @@
+//! From a buffer's spans to a plan that is safe in place, and from the plan to a patch.
+
+use std::fmt;
+use std::io::{self, Write};
+use std::sync::Arc;
+
+use ipdelta_apply::file::Limits;
+use ipdelta_convert::{Options, convert};
+use ipdelta_format::{Codec, Command, Delta, Header, Op, Plan, Writer};
+
+use crate::file::SourceFile;
+use crate::{Buffer, Clip, Error};
+
+/// The largest steps make the smallest plan.
+const STEP_BITS: u8 = 17;
+const FRAME_BITS: u8 = 16;
+
+/// The most commands in a plan, which is held in memory. Each moves a step's worth at most.
+const MAX_COMMANDS: u64 = 1 << 26;
+
+/// What saving a buffer would do, in the order in which it would do it.
+pub struct SavePlan {
+    pub(crate) file: Arc<SourceFile>,
+    contents: Clip,
+    delta: Delta,
+    plan: Plan,
+}
+
+/// One thing that a save does. Offsets are in the file.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "the fields are the paper's ⟨f, t, l⟩")]
+pub enum Action {
+    /// Copies bytes within the file.
+    Copy { from: u64, to: u64, len: u64 },
+    /// Writes new bytes.
+    Add { to: u64, len: u64 },
+    /// Keeps bytes elsewhere, because they are overwritten before they can be copied.
+    SetAside { from: u64, len: u64 },
+    /// Writes bytes that were set aside.
+    Restore { to: u64, len: u64 },
+}
+
+impl SavePlan {
+    pub(crate) fn new(buffer: &Buffer) -> Result<Self, Error> {
+        let (file, contents) = (buffer.file.clone(), buffer.contents().clone());
+        let delta = delta(&file, &contents)?;
+        Ok(Self { file, contents, plan: order(&delta, u32::MAX), delta })
+    }
+
+    /// The size of the file before the save.
+    pub fn old_size(&self) -> u64 {
+        self.plan.old_size
+    }
+
+    /// The size of the file after the save.
+    pub fn new_size(&self) -> u64 {
+        self.plan.new_size
+    }
+
+    /// The most that the save reads from the file: what moves, and what that replaces.
+    pub fn bytes_read(&self) -> u64 {
+        self.total(|op| !matches!(op, Op::Add { lost: false } | Op::Restore { .. }))
+            + self.bytes_written()
+    }
+
+    /// The most that the save writes to the file. Pages that come out the same are skipped.
+    pub fn bytes_written(&self) -> u64 {
+        self.total(|op| !matches!(op, Op::Save { .. }))
+    }
+
+    /// The bytes that come from memory or from other files. The journal holds a copy of them.
+    pub fn bytes_added(&self) -> u64 {
+        self.total(|op| op == Op::Add { lost: false })
+    }
+
+    /// The bytes that are set aside to break cycles.
+    pub fn bytes_set_aside(&self) -> u64 {
+        self.total(|op| matches!(op, Op::Save { .. } | Op::Add { lost: true }))
+    }
+
+    /// The actions, in the order in which they begin.
+    pub fn actions(&self) -> Vec<Action> {
+        // Steps have cut the commands up. Sorting by place brings the pieces together again.
+        let pieces = self.plan.commands().map(|&command| match command.op {
+            Op::Save { from } => Command { to: from, ..command },
+            Op::Restore { .. } => Command { op: Op::Add { lost: true }, ..command },
+            _ => command,
+        });
+        let mut pieces: Vec<(usize, Command)> = pieces.enumerate().collect();
+        pieces.sort_by_key(|(_, piece)| (matches!(piece.op, Op::Save { .. }), piece.to));
+        pieces.dedup_by(|next, last| {
+            let absorbed = last.1.absorb(&next.1);
+            if absorbed {
+                last.0 = last.0.min(next.0);
+            }
+            absorbed
+        });
+        pieces.sort_by_key(|&(begins, _)| begins);
+        let actions = pieces.into_iter().map(|(_, Command { to, len, op })| match op {
+            Op::Copy { from } => Action::Copy { from, to, len },
+            Op::Save { from } => Action::SetAside { from, len },
+            Op::Add { lost: true } => Action::Restore { to, len },
+            _ => Action::Add { to, len },
+        });
+        actions.collect()
+    }
+
+    fn total(&self, counts: impl Fn(Op) -> bool) -> u64 {
+        self.plan.commands().filter(|command| counts(command.op)).map(|command| command.len).sum()
+    }
+
+    /// Writes an ordinary patch from the file to the buffer's bytes. Its hashes take a read of each.
+    pub fn write_patch(&self, out: impl Write) -> Result<(), Error> {
+        let old = Clip::whole(self.file.clone());
+        let hashes = [old.hash(usize::MAX)?, self.contents.hash(usize::MAX)?];
+        // Whoever applies the patch should not have to raise a limit.
+        let plan = order(&self.delta, Limits::default().scratch.try_into().unwrap_or(u32::MAX));
+        self.encode(&plan, hashes, Codec::Zstd { block_bits: 20 }, usize::MAX, out)
+            .map_err(|error| error.downcast().unwrap_or_else(Error::Write))
+    }
+
+    /// Writes the patch that a save runs. A failure to read comes as an [`Error`] in disguise.
+    pub(crate) fn write_unhashed(&self, block_size: usize, out: impl Write) -> io::Result<()> {
+        self.encode(&self.plan, [0; 2], Codec::None, block_size, out)
+    }
+
+    fn encode(
+        &self,
+        plan: &Plan,
+        [old_hash, new_hash]: [u64; 2],
+        codec: Codec,
+        block_size: usize,
+        out: impl Write,
+    ) -> io::Result<()> {
+        let Plan { old_size, new_size, layout, step_bits, scratch, .. } = *plan;
+        let header = Header {
+            predictors: Default::default(),
+            old_size,
+            new_size,
+            old_hash,
+            new_hash,
+            layout,
+            step_bits,
+            frame_bits: FRAME_BITS,
+            codec,
+            scratch,
+            map_entries: 0,
+        };
+        let mut writer = Writer::new(&header, &Default::default(), 3, out)?;
+        let mut literals = Vec::new();
+        for step in &plan.steps {
+            for command in step {
+                if !matches!(command.op, Op::Add { .. }) {
+                    writer.command(command);
+                    continue;
+                }
+                literals.resize(command.len as usize, 0);
+                let blocks = literals.chunks_mut(block_size);
+                for (at, block) in command.writes().step_by(block_size).zip(blocks) {
+                    self.contents.read_at(at, block).map_err(io::Error::other)?;
+                }
+                if literals[1..] == literals[..literals.len() - 1] {
+                    writer.command(&Command::fill(literals[0], command.to, command.len));
+                } else {
+                    writer.add(command, &literals, false);
+                }
+            }
+            writer.end_step()?;
+        }
+        writer.finish().map(drop)
+    }
+}
+
+impl fmt::Debug for SavePlan {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.debug_list().entries(self.actions()).finish()
+    }
+}
+
+/// Whole spans are the digraph's vertices, so a cycle loses the overlap of its lightest edge.
+fn order(delta: &Delta, scratch: u32) -> Plan {
+    convert(delta, &Options { step_bits: STEP_BITS, scratch, split: false, ..Options::default() }).0
+}
+
+/// Spans of the target become copies, unless they are in their place already. The rest are adds.
+fn delta(target: &Arc<SourceFile>, contents: &Clip) -> Result<Delta, Error> {
+    let mut delta = Delta::new(target.len, contents.len());
+    if target.is_device && delta.new_size != delta.old_size {
+        return Err(Error::FixedSize { size: delta.old_size, wanted: delta.new_size });
+    }
+    if contents.span_count() > MAX_COMMANDS {
+        return Err(Error::PlanTooLarge);
+    }
+    for (to, span) in contents.0.spans_from(0) {
+        match span.file().filter(|file| file.is_same_file(target)) {
+            Some(file) => {
+                // The file may have been opened twice. Both views are true only if they agree.
+                if !Arc::ptr_eq(file, target) {
+                    file.check()?;
+                }
+                if span.offset != to {
+                    delta.push(Command::copy(span.offset, to, span.len));
+                }
+            }
+            None => delta.push(Command::add(to, span.len)),
+        }
+    }
+    target.check()?;
+    let commands = delta.commands.iter().map(|command| command.len.div_ceil(1 << STEP_BITS));
+    if commands.sum::<u64>() > MAX_COMMANDS { Err(Error::PlanTooLarge) } else { Ok(delta) }
+}

@@ -9,7 +9,9 @@ pub mod console;
 pub mod failure;
 mod generate;
 pub mod ipinfo;
+pub mod ipdiff;
 pub mod output;
+pub mod output_args;
 pub mod size;
 
 use std::process::ExitCode;

@@ -31,6 +31,19 @@ impl Delta {
             self.commands.push(command);
         }
     }
+
+    /// Turns the shortest commands into adds until about `limit` are left.
+    pub fn coarsen(&mut self, limit: usize) {
+        let mut shortest = 16;
+        while self.commands.len() > limit && shortest <= 1 << 20 {
+            for command in self.commands.iter_mut().filter(|command| command.len < shortest) {
+                command.op = Op::Add { lost: false };
+            }
+            self.commands.dedup_by(|next, last| last.absorb(next));
+            self.commands.shrink_to_fit();
+            shortest *= 2;
+        }
+    }
 }
 
 /// Commands in the steps that an applier runs. Bytes that no command writes are kept.

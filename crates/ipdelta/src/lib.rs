@@ -1,6 +1,11 @@
 //! In-place delta patching: small patches, no second copy, safe from power cuts.
 
+mod diff;
+
+pub use diff::{DiffError, DiffOptions, DiffReport, Flash, diff};
 pub use ipdelta_convert::Policy;
+pub use ipdelta_diff::{Algorithm, Effort};
+pub use ipdelta_encode::Compression;
 pub use ipdelta_format::{Error as FormatError, Flaw, Foreign};
 pub use ipdelta_host::{Monitor, Phase, Progress};
 

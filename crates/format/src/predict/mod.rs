@@ -101,6 +101,14 @@ impl core::ops::BitOr for Predictors {
     }
 }
 
+impl core::ops::BitAnd for Predictors {
+    type Output = Self;
+
+    fn bitand(self, other: Self) -> Self {
+        Self(self.0 & other.0)
+    }
+}
+
 /// A field that may hold an address.
 #[derive(Clone, Copy)]
 struct Site<F> {

@@ -1,0 +1,5 @@
+//! Makes a patch that applies in place.
+
+fn main() -> std::process::ExitCode {
+    ipdelta_cli::main(ipdelta_cli::ipdiff::run)
+}

@@ -1,0 +1,59 @@
+//! `ipdiff`: two files to a patch.
+
+use std::path::PathBuf;
+
+use ipdelta::Algorithm;
+
+use crate::console::{Console, Verbosity};
+use crate::failure::Failure;
+use crate::output_args::{OutputArgs, failure};
+
+const EXAMPLES: &str = "\
+Examples:
+  ipdiff v1.img v2.img > update.ipd
+  ipdiff --best v1.img v2.img -o update.ipd
+  ipdiff --flash 4k --spare 4 --ram 8k v1.bin v2.bin -o update.ipd
+
+Sizes take k, m, g and 0x. Apply the patch with `ippatch FILE PATCH`.";
+
+#[derive(clap::ValueEnum, Clone, Copy, Debug)]
+enum AlgorithmArg {
+    /// The longest match at each position
+    Greedy,
+    /// The correcting 1.5-pass algorithm
+    Correcting,
+}
+
+/// Make a patch that turns OLD into NEW in place
+#[derive(clap::Parser, Debug)]
+#[command(name = "ipdiff", version, after_help = EXAMPLES)]
+pub struct Args {
+    /// The file as the receiver has it
+    old: PathBuf,
+
+    /// The file as it is to become
+    new: PathBuf,
+
+    #[command(flatten)]
+    output: OutputArgs,
+
+    /// Use one of the papers' differs, which make exact copies and adds only
+    #[arg(long, value_enum, ignore_case = true)]
+    algorithm: Option<AlgorithmArg>,
+
+    #[command(flatten)]
+    verbosity: Verbosity,
+}
+
+pub fn run(args: Args) -> Result<(), Failure> {
+    let console = Console::new("ipdiff", args.verbosity);
+    let options = args.output.options(&console).algorithm(match args.algorithm {
+        None => Algorithm::Approximate,
+        Some(AlgorithmArg::Greedy) => Algorithm::Greedy,
+        Some(AlgorithmArg::Correcting) => Algorithm::Correcting,
+    });
+    let mut out = args.output.create(&[&args.old, &args.new])?;
+    let report = options.diff_files(&args.old, &args.new, &mut out);
+    let report = report.map_err(|error| failure(error, &out))?;
+    args.output.finish(out, &report, &console)
+}

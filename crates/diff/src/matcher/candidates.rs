@@ -1,0 +1,100 @@
+//! Finds the alignments that may serve the next few bytes of the version.
+
+use std::ops::Range;
+
+use ipdelta_format::Timeline;
+use ipdelta_host::Data;
+use ipdelta_host::kernels::mismatches;
+
+use super::index::Index;
+
+/// The bytes that are searched for in one batch, so that their cache misses overlap.
+pub(super) const WINDOW: usize = 16;
+
+/// What copies may read.
+#[derive(Clone, Copy)]
+pub(super) struct Sources<'a> {
+    pub data: Data<'a>,
+    pub indexes: &'a [Index],
+    /// If `data` is the version itself: when each part of it is written.
+    pub timeline: Option<&'a Timeline>,
+}
+
+/// A way to line the source up with the version.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(super) struct Alignment {
+    /// `from - to`, wrapping.
+    pub offset: u64,
+    /// The offsets in the version for which the source may be read.
+    pub valid: Range<u64>,
+}
+
+impl Alignment {
+    pub fn source(&self, to: u64) -> u64 {
+        to.wrapping_add(self.offset)
+    }
+}
+
+impl Sources<'_> {
+    /// The alignment that reads `from` to write `to`, if `step` may read that.
+    pub fn align(&self, from: u64, to: u64, step: usize) -> Option<Alignment> {
+        let readable = match self.timeline {
+            None => 0..self.data.len(),
+            Some(timeline) => timeline
+                .around(from)
+                .filter(|&(_, written)| written < step || written == step && from < to)
+                .map(|(range, _)| range.start..range.end.min(self.data.len()))?,
+        };
+        readable.contains(&from).then(|| Alignment {
+            offset: from.wrapping_sub(to),
+            valid: to.saturating_sub(from - readable.start)..to + (readable.end - from),
+        })
+    }
+
+    /// Bit `i` tells whether the source at `from + i` differs from `wanted[i]`, or either has ended.
+    #[inline]
+    pub fn differences(&self, from: u64, wanted: &[u8]) -> u64 {
+        let source = self.data.at(from, 64);
+        if let (Some(source), Some(wanted)) =
+            (source.first_chunk::<64>(), wanted.first_chunk::<64>())
+        {
+            let quarters = source.as_chunks().0.iter().zip(wanted.as_chunks().0).rev();
+            return quarters.fold(0, |bits, (a, b)| bits << 16 | u64::from(mismatches(a, b)));
+        }
+        let pairs = source.iter().zip(wanted).enumerate();
+        pairs.fold(!0, |bits, (index, (a, b))| bits ^ u64::from(a == b) << index)
+    }
+
+    /// The first [`WINDOW`] bits of [`Self::differences`].
+    #[inline]
+    pub fn window(&self, from: u64, wanted: &[u8]) -> u16 {
+        match (self.data.at(from, WINDOW as u64).first_chunk(), wanted.first_chunk()) {
+            (Some(source), Some(wanted)) => mismatches(source, wanted),
+            _ => self.differences(from, wanted) as u16,
+        }
+    }
+
+    /// Appends the `(from, to)` of strings in the window at `at` that the indexes seem to hold.
+    ///
+    /// `wanted` is the version from `at` on, and `expected` the source offset that would suit best.
+    #[inline]
+    pub fn search(&self, at: u64, wanted: &[u8], expected: u64, found: &mut Vec<(u64, u64)>) {
+        for index in self.indexes {
+            let mut hashes = [0; WINDOW];
+            let strings = wanted.windows(index.sampling.span());
+            let count = strings.len().min(WINDOW);
+            for (hash, string) in hashes.iter_mut().zip(strings) {
+                *hash = index.sampling.hash(string);
+                index.prefetch(*hash);
+            }
+            let buckets = hashes.map(|hash| index.bucket(hash));
+            for ((to, hash), bucket) in (at..).zip(hashes).zip(buckets).take(count) {
+                index.search(bucket, hash, expected.saturating_add(to - at), |from| {
+                    self.data.prefetch(from);
+                    self.data.prefetch(from + 48);
+                    found.push((from, to));
+                });
+            }
+        }
+    }
+}

@@ -1,0 +1,66 @@
+//! The default matcher.
+//!
+//! A [survey](survey) sets aside what is unchanged or constant. The rest is cut into chunks, and
+//! each is [parsed](parser) on its own into the cheapest series of copies and adds, with candidate
+//! alignments from sampled [indexes](index) of the whole reference.
+
+mod candidates;
+mod index;
+mod lanes;
+mod parser;
+mod repeats;
+mod survey;
+mod tuning;
+
+pub use repeats::find_repeats;
+pub use tuning::{Effort, Literals};
+
+use ipdelta_format::{Command, Delta, Op};
+use ipdelta_host::{Cancelled, Data, Phase};
+use rayon::prelude::*;
+
+use crate::Options;
+use candidates::Sources;
+use index::Index;
+use parser::Parser;
+use tuning::Tuning;
+
+pub(crate) fn diff(old: Data, new: Data, options: &Options) -> Result<Delta, Cancelled> {
+    let regions = survey::survey(old, new);
+    let is_open = |region: &&Command| matches!(region.op, Op::Add { .. });
+    let open: u64 = regions.iter().filter(is_open).map(|region| region.len).sum();
+    let tuning = Tuning::for_copies(options, old.len(), open);
+
+    let samplings = if open == 0 { &[] } else { &tuning.samplings[..] };
+    options.monitor.begin(Phase::Indexing, old.len() * samplings.len() as u64)?;
+    let whole = 0..old.len();
+    let build =
+        |&sampling| Index::new(old, std::slice::from_ref(&whole), sampling, &options.monitor);
+    let indexes = samplings.iter().map(build).collect::<Result<Vec<_>, _>>()?;
+
+    options.monitor.begin(Phase::Matching, open)?;
+    let sources = Sources { data: old, indexes: &indexes, timeline: None };
+    let parse = |parser: &mut Parser, region: &Command| {
+        let mut part = Delta::default();
+        if is_open(&region) {
+            parser.forget();
+            parser.parse(*region, 0, &mut part.commands);
+            // Until they are joined, parts may hold several times their share.
+            part.coarsen(
+                (4 * options.commands as u128 * u128::from(region.len) / u128::from(open)) as usize
+                    + 2,
+            );
+            options.monitor.advance(region.len)?;
+        } else {
+            part.push(*region);
+        }
+        Ok(part.commands)
+    };
+    let parsed = regions.par_iter().map_init(|| Parser::new(sources, new, &tuning), parse);
+    let parsed = parsed.collect::<Result<Vec<_>, Cancelled>>()?;
+    drop(indexes);
+    let mut delta = Delta::new(old.len(), new.len());
+    delta.commands.reserve_exact(parsed.iter().map(Vec::len).sum());
+    parsed.into_iter().flatten().for_each(|command| delta.push(command));
+    Ok(delta)
+}

@@ -1,0 +1,395 @@
+//! Parses a part of the version into the cheapest series of copies and adds.
+//!
+//! While the best copy goes well, the parser follows it at memory speed. Where it does not, the
+//! parser asks the indexes for other alignments and lets the [`Lanes`] compete, a window at a time.
+
+use ipdelta_format::Command;
+use ipdelta_host::Data;
+use ipdelta_host::kernels::{common_suffix, run_length};
+
+use super::candidates::{Alignment, Sources, WINDOW};
+use super::lanes::{Ahead, BARRED, LANES, LITERAL, Lanes};
+use super::tuning::Tuning;
+
+/// The cheapest way found to write everything before `at`. Its last command began at waypoint
+/// `entry`, so following those leads back through the whole parse.
+#[derive(Clone, Copy)]
+struct Waypoint {
+    at: u32,
+    cost: u32,
+    entry: u32,
+    /// The last command's place in `offsets`, or [`ADD`] or [`FILL`].
+    command: u32,
+}
+
+const ADD: u32 = u32::MAX;
+const FILL: u32 = u32::MAX - 1;
+
+/// A run of this length is worth a fill.
+const RUN: usize = 32;
+
+/// How many new alignments one window may bring.
+const NEWCOMERS: usize = 3;
+
+#[derive(Clone, Default)]
+struct Lane {
+    alignment: Alignment,
+    /// Its offset's place in `offsets`.
+    id: u32,
+    /// The lane that is wanted until the earliest offset is the first to go.
+    wanted_until: u64,
+    /// It has been the best, so a command can name it cheaply.
+    known: bool,
+}
+
+pub(super) struct Parser<'a> {
+    sources: Sources<'a>,
+    new: Data<'a>,
+    tuning: &'a Tuning,
+    /// The part being parsed, where it begins, and the step that writes it.
+    bytes: &'a [u8],
+    start: u64,
+    step: usize,
+    lanes: [Lane; LANES],
+    race: Lanes,
+    best: usize,
+    /// The offset of the last copy that was the best.
+    latest: u64,
+    path: Vec<Waypoint>,
+    offsets: Vec<u64>,
+    found: Vec<(u64, u64)>,
+}
+
+impl<'a> Parser<'a> {
+    pub fn new(sources: Sources<'a>, new: Data<'a>, tuning: &'a Tuning) -> Self {
+        Self {
+            sources,
+            new,
+            tuning,
+            bytes: &[],
+            start: 0,
+            step: 0,
+            lanes: Default::default(),
+            race: Lanes::new(&tuning.costs),
+            best: LITERAL,
+            latest: 0,
+            path: Vec::new(),
+            offsets: Vec::new(),
+            found: Vec::new(),
+        }
+    }
+
+    /// Drops what earlier parts have taught, so that a result does not depend on its thread.
+    pub fn forget(&mut self) {
+        (self.lanes, self.latest) = Default::default();
+        self.race = Lanes::new(&self.tuning.costs);
+        self.offsets.clear();
+    }
+
+    /// Appends commands that write the same as `add`, and that `step` can run.
+    pub fn parse(&mut self, add: Command, step: usize, out: &mut Vec<Command>) {
+        (self.bytes, self.start, self.step) = (self.new.get(add.writes()), add.to, step);
+        (self.race.excess, self.best) = ([BARRED; LANES], LITERAL);
+        self.path.clear();
+        self.path.push(Waypoint { at: 0, cost: 0, entry: 0, command: ADD });
+        if let Some(in_place) = self.sources.align(add.to, add.to, step) {
+            self.admit(in_place, self.tuning.costs.known_copy, 0);
+        }
+        // Where the latest match was, and where the search is to resume after a skip.
+        let (mut matched, mut resume) = (0, 0);
+        let sweep =
+            self.sources.indexes.iter().map(|index| index.sampling.stride).max().unwrap_or(1);
+        while self.at() < self.bytes.len() {
+            if self.best != LITERAL {
+                self.follow();
+                matched = self.at();
+            }
+            if self.fill() {
+                continue;
+            }
+            self.recruit();
+            self.compete();
+            // Only a full sweep of the stride is sure to meet a sample, so skips come between those.
+            if self.best == LITERAL && self.at() >= resume.max(matched) + sweep as usize {
+                let skip = (((self.at() - matched) >> self.tuning.patience) * WINDOW)
+                    .min(self.reach() / 2);
+                self.skip(skip.min(self.bytes.len() - self.at()));
+                resume = self.at();
+            }
+        }
+        self.trace(add, out);
+    }
+
+    fn here(&self) -> Waypoint {
+        self.path[self.path.len() - 1]
+    }
+
+    fn at(&self) -> usize {
+        self.here().at as usize
+    }
+
+    /// The offset in the version that has been reached, and the part's bytes from there on.
+    fn rest(&self) -> (u64, &'a [u8]) {
+        (self.start + self.at() as u64, &self.bytes[self.at()..])
+    }
+
+    /// How far back a new alignment is tried.
+    fn reach(&self) -> usize {
+        let strides = self.sources.indexes.iter().map(|index| index.sampling.stride);
+        4096 + 4 * strides.max().unwrap_or(0) as usize
+    }
+
+    fn advance(&mut self, len: usize, cost: u32, entry: u32, command: u32) {
+        let here = self.here();
+        self.path.push(Waypoint {
+            at: here.at + len as u32,
+            cost: here.cost + cost,
+            entry,
+            command,
+        });
+    }
+
+    /// Runs the best lane on for as long as it matches well.
+    fn follow(&mut self) {
+        let Tuning { tolerance, lead, costs, .. } = *self.tuning;
+        let Lane { alignment, id, .. } = self.lanes[self.best].clone();
+        let (first, _) = self.rest();
+        let end = alignment.valid.end.min(self.start + self.bytes.len() as u64);
+        let (mut to, mut cost) = (first, 0);
+        while to < end {
+            let from = alignment.source(to);
+            let differences =
+                self.sources.differences(from, &self.bytes[(to - self.start) as usize..]);
+            let equal = u64::from(differences.trailing_zeros());
+            if equal == 64 {
+                to += self.sources.data.common_prefix(from, &self.new, to, end - to);
+            } else if equal >= lead || equal > 0 && to > first {
+                to = end.min(to + equal);
+            } else if differences.count_ones() <= tolerance && to + 64 <= end {
+                let run = (differences >> equal).trailing_ones();
+                cost += costs.correction as u32 + (run - 1) * costs.digit as u32;
+                to += equal + u64::from(run);
+            } else {
+                break;
+            }
+        }
+        if to == first {
+            return;
+        }
+        for (index, lane) in self.lanes.iter().enumerate().filter(|(index, _)| *index != self.best)
+        {
+            // A rival that has paid its toll stays in the race if it matches all this too.
+            let keeps_up = self.race.excess[index] < self.race.toll[index]
+                && lane.alignment.valid.contains(&first)
+                && lane.alignment.valid.end >= to
+                && self.sources.data.common_prefix(
+                    lane.alignment.source(first),
+                    &self.new,
+                    first,
+                    to - first,
+                ) == to - first;
+            if !keeps_up {
+                self.race.excess[index] = BARRED;
+            }
+        }
+        self.advance((to - first) as usize, cost, self.race.entry[self.best], id);
+        self.lanes[self.best].wanted_until = to + (4 * (to - first)).min(4096);
+    }
+
+    /// Passes over a run of one byte, if one begins here, or tells that the part has ended.
+    fn fill(&mut self) -> bool {
+        let (_, rest) = self.rest();
+        let len = run_length(rest);
+        if len >= RUN {
+            self.advance(
+                len,
+                self.tuning.costs.known_copy as u32,
+                self.path.len() as u32 - 1,
+                FILL,
+            );
+            (self.race.excess, self.best) = ([BARRED; LANES], LITERAL);
+        }
+        len >= RUN || len == 0
+    }
+
+    /// Takes `len` bytes as literals without a look. A match that is found later reaches back.
+    fn skip(&mut self, len: usize) {
+        for done in (0..len).step_by(WINDOW / 2) {
+            let len = (len - done).min(WINDOW / 2);
+            let cost = len as u32 * self.tuning.costs.literal as u32;
+            self.advance(len, cost, self.race.entry[LITERAL], ADD);
+            self.race.excess[LITERAL + 1..].fill(BARRED);
+        }
+    }
+
+    /// Gives lanes to the most promising alignments that the indexes know for this window.
+    fn recruit(&mut self) {
+        let (at, wanted) = self.rest();
+        let costs = &self.tuning.costs;
+        self.found.clear();
+        let expected = if self.sources.timeline.is_some() {
+            at
+        } else {
+            at.saturating_add_signed(self.latest as i64)
+        };
+        self.sources.search(at, wanted, expected, &mut self.found);
+        // The gain, the source and the target of the best few, best first.
+        let mut picks = [(0, 0_u64, 0_u64); NEWCOMERS];
+        let offsets = self.lanes.each_ref().map(|lane| lane.alignment.offset);
+        for &(from, to) in &self.found {
+            let (offset, lead) = (from.wrapping_sub(to), (to - at) as usize);
+            let is_taken = |lane: usize| {
+                offsets[lane] == offset && self.lanes[lane].alignment.valid.contains(&to)
+            };
+            if (0..LANES).any(is_taken)
+                || picks.iter().any(|pick| pick.0 > 0 && pick.1.wrapping_sub(pick.2) == offset)
+            {
+                continue;
+            }
+            let back = lead.min(from as usize);
+            let differences = self.sources.differences(from - back as u64, &wanted[lead - back..]);
+            let before = ((differences << 1) << (63 - back)).leading_zeros().min(back as u32);
+            let exact = before + (differences >> back).trailing_zeros().min(64 - back as u32);
+            // Equal bytes beyond the exact match count for less: they come with corrections.
+            let further = (differences.count_zeros() - exact).saturating_sub(12);
+            let worth = (2 * exact + further) as i32 * i32::from(costs.literal) / 2;
+            if worth - i32::from(costs.new_copy) <= picks[NEWCOMERS - 1].0 {
+                continue;
+            }
+            let gain = worth - i32::from(self.toll(offset));
+            if gain > picks[NEWCOMERS - 1].0 && self.sources.align(from, to, self.step).is_some() {
+                picks[NEWCOMERS - 1] = (gain, from, to);
+                picks.sort_by_key(|pick| -pick.0);
+            }
+        }
+        for (gain, from, to) in picks.into_iter().filter(|pick| pick.0 > 0) {
+            if let Some(alignment) = self.sources.align(from, to, self.step) {
+                let toll = self.toll(alignment.offset);
+                self.admit(alignment, toll, (gain / i32::from(self.tuning.costs.literal)) as u64);
+            }
+        }
+    }
+
+    /// What a copy with a new offset costs: more, the further it is from the known ones.
+    fn toll(&self, offset: u64) -> i16 {
+        let known = self.lanes.iter().filter(|lane| lane.known).map(|lane| lane.alignment.offset);
+        let distances = known
+            .chain([self.latest])
+            .map(|known| (offset.wrapping_sub(known) as i64).unsigned_abs());
+        let bits = (distances.min().unwrap_or(0) | 1).ilog2() as i16;
+        self.tuning.costs.new_copy + bits * self.tuning.costs.distance_bit
+    }
+
+    fn admit(&mut self, alignment: Alignment, toll: i16, promise: u64) {
+        let others = (0..LANES).filter(|&lane| lane != LITERAL && lane != self.best);
+        let lane = others.min_by_key(|&lane| self.lanes[lane].wanted_until).unwrap_or(LANES - 1);
+        let (entry, cost) = self.cheapest_entry(&alignment);
+        let mut excess = i64::from(cost) + i64::from(toll) - i64::from(self.here().cost);
+        let id = self.offsets.len() as u32;
+        self.offsets.push(alignment.offset);
+        let wanted_until = self.rest().0 + WINDOW as u64 + promise;
+        self.lanes[lane] = Lane { alignment, id, wanted_until, known: false };
+        if excess < 0 {
+            // Begun in the past, it is the best already.
+            let lead = (-excess).min(BARRED.into()) as i16;
+            self.race.excess = self.race.excess.map(|other| (other + lead).min(BARRED));
+            self.path.push(Waypoint {
+                cost: cost + toll as u32,
+                entry,
+                command: id,
+                ..self.here()
+            });
+            (self.best, excess) = (lane, 0);
+        }
+        (self.race.excess[lane], self.race.toll[lane], self.race.entry[lane]) =
+            (excess as i16, toll, entry);
+    }
+
+    /// The waypoint from which a copy on `alignment` gets here most cheaply, and that cost.
+    fn cheapest_entry(&self, alignment: &Alignment) -> (u32, u32) {
+        let costs = &self.tuning.costs;
+        let mut best = (self.path.len() as u32 - 1, self.here().cost);
+        let (to, _) = self.rest();
+        if !alignment.valid.contains(&to) {
+            return best;
+        }
+        let span = self.at().min(self.reach()).min((to - alignment.valid.start) as usize);
+        let source =
+            self.sources.data.get(alignment.source(to) - span as u64..alignment.source(to));
+        let (floor, version) = (self.at() - span, &self.bytes[self.at() - span..self.at()]);
+        // The bytes before the nearest difference that is not paid for yet.
+        let mut unpaid = span - common_suffix(source, version);
+        let mut corrections = 0;
+        for (index, waypoint) in self.path.iter().enumerate().rev() {
+            let Some(at) = (waypoint.at as usize).checked_sub(floor) else { break };
+            while unpaid > at && corrections <= best.1 {
+                let equal = common_suffix(&source[..unpaid - 1], &version[..unpaid - 1]);
+                corrections += if equal == 0 { costs.digit } else { costs.correction } as u32;
+                unpaid -= 1 + equal;
+            }
+            let cost = waypoint.cost + corrections;
+            if cost < best.1 {
+                best = (index as u32, cost);
+            } else if cost > best.1 + 3 * costs.correction as u32 {
+                break;
+            }
+        }
+        best
+    }
+
+    /// Runs all lanes over the next window.
+    fn compete(&mut self) {
+        let (at, wanted) = self.rest();
+        let mut ahead = Ahead::default();
+        ahead.differs[LITERAL] = !0;
+        for (index, Lane { alignment, .. }) in self.lanes.iter().enumerate().skip(LITERAL + 1) {
+            let bit = |offset: u64| offset.saturating_sub(at).min(WINDOW as u64);
+            let (first, last) = (bit(alignment.valid.start), bit(alignment.valid.end));
+            ahead.barred[index] = !((1_u32 << last) - (1 << first)) as u16;
+            if first < last.min(wanted.len() as u64) {
+                let from = alignment.source(at + first);
+                ahead.differs[index] =
+                    self.sources.window(from, &wanted[first as usize..]) << first;
+            }
+        }
+        let mut commands = self.lanes.each_ref().map(|lane| lane.id);
+        commands[LITERAL] = ADD;
+        let (mut here, mut leaders) = (self.here(), 0_u32);
+        for _ in 0..wanted.len().min(WINDOW) {
+            let (best, growth) = self.race.step(&mut ahead, self.path.len() as u32 - 1);
+            let (entry, command) = (self.race.entry[best], commands[best]);
+            here = Waypoint { at: here.at + 1, cost: here.cost + growth as u32, entry, command };
+            self.path.push(here);
+            (self.best, leaders) = (best, leaders | 1 << best);
+        }
+        for index in (LITERAL + 1..LANES).filter(|index| leaders >> index & 1 != 0) {
+            let lane = &mut self.lanes[index];
+            (lane.known, lane.wanted_until) = (true, lane.wanted_until.max(at + 4 * WINDOW as u64));
+            self.race.toll[index] = self.tuning.costs.known_copy;
+        }
+        if self.best != LITERAL {
+            self.latest = self.lanes[self.best].alignment.offset;
+        }
+    }
+
+    /// Follows the waypoints back from the end, and appends their commands in order.
+    fn trace(&self, add: Command, out: &mut Vec<Command>) {
+        let first = out.len();
+        let mut end = self.here();
+        while end.at > 0 {
+            let begin = self.path[end.entry as usize];
+            let part = add.part(begin.at.into(), (end.at - begin.at).into());
+            out.push(match end.command {
+                ADD => part,
+                FILL => Command::fill(self.bytes[begin.at as usize], part.to, part.len),
+                id => Command::copy(
+                    part.to.wrapping_add(self.offsets[id as usize]),
+                    part.to,
+                    part.len,
+                ),
+            });
+            end = begin;
+        }
+        out[first..].reverse();
+    }
+}

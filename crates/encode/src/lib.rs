@@ -1,0 +1,201 @@
+//! Writes a [`Plan`] as a patch, from the bytes of both files.
+//!
+//! [`settle`] prepares a delta for conversion. [`encode`] learns a shift map, works out each
+//! copy's corrections, and picks a codec. [`check`] applies the result in thought, with the real
+//! reader and the real applier core.
+//!
+//! This crate is a part of [`ipdelta`](https://docs.rs/ipdelta), which is the one to depend on.
+
+mod check;
+mod codecs;
+mod device;
+mod fit;
+mod learn;
+mod prepare;
+mod settle;
+mod votes;
+
+pub use check::check;
+pub use settle::settle;
+
+use std::io::{self, Write};
+
+use ipdelta_format::{Codec, Command, Header, Op, Plan, Writer};
+use ipdelta_host::{Cancelled, Data, Monitor, Phase};
+
+use learn::{Learned, Prediction};
+use prepare::{Prepared, Preparer};
+
+/// A family of codecs. The encoder picks the sizes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Compression {
+    /// None, for a patch that something else will compress.
+    None,
+    /// Quick to decode, on a host.
+    Zstd,
+    /// Smaller and slower, and needs no allocator.
+    Adaptive,
+}
+
+/// What to spend on a small patch.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Level {
+    /// No prediction, and light compression.
+    Fast,
+    /// What stays quick to apply.
+    Default,
+    /// Everything.
+    Best,
+}
+
+/// How to encode.
+#[derive(Clone, Debug)]
+pub struct Options {
+    /// What to spend.
+    pub level: Level,
+    /// The codec, if it is not the encoder's to choose.
+    pub compression: Option<Compression>,
+    /// The most that the applier may need, as [`Header::apply_memory`] counts. For flash only.
+    pub ram: Option<u32>,
+    /// The bytes that the encoder may take.
+    pub memory: u64,
+    /// Receives progress.
+    pub monitor: Monitor,
+}
+
+/// The two files.
+#[derive(Clone, Copy, Debug)]
+pub struct Files<'a> {
+    /// The reference.
+    pub old: Data<'a>,
+    /// The version.
+    pub new: Data<'a>,
+}
+
+impl<'a> Files<'a> {
+    /// What a copy, repeat or restore reads.
+    fn source(&self, command: &Command) -> Option<&'a [u8]> {
+        match command.op {
+            Op::Copy { from } | Op::Restore { from, .. } => Some(self.old.at(from, command.len)),
+            Op::Repeat { from } => Some(self.new.at(from, command.len)),
+            _ => None,
+        }
+    }
+}
+
+/// Why there is no patch.
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    /// The output failed.
+    #[error(transparent)]
+    Io(#[from] io::Error),
+    /// The monitor's callback has asked to stop.
+    #[error(transparent)]
+    Cancelled(#[from] Cancelled),
+    /// No patch fits [`Options::ram`].
+    #[error("the applier needs at least {needed} bytes of RAM")]
+    Ram {
+        /// The least that would do.
+        needed: u32,
+    },
+    /// The patch does not rebuild the version.
+    #[error("{0}")]
+    Unproven(String),
+}
+
+/// Writes the patch for `plan`. `hashes` are those of the reference and of the version.
+pub fn encode(
+    plan: &Plan,
+    files: Files,
+    hashes: [u64; 2],
+    options: &Options,
+    out: &mut dyn Write,
+) -> Result<(), Error> {
+    options.monitor.begin(Phase::Encoding, plan.commands().map(|command| command.len).sum())?;
+    let header = Header {
+        predictors: Default::default(),
+        old_size: plan.old_size,
+        new_size: plan.new_size,
+        old_hash: hashes[0],
+        new_hash: hashes[1],
+        layout: plan.layout,
+        step_bits: plan.step_bits,
+        frame_bits: 16,
+        codec: Codec::None,
+        scratch: plan.scratch,
+        map_entries: 0,
+    };
+    let learned = match options.level {
+        Level::Fast => Learned::default(),
+        _ => Learned::new(plan, files, options.memory),
+    };
+    if let Some(ram) = options.ram {
+        return Ok(out.write_all(&device::encode(plan, files, header, &learned, ram, options)?)?);
+    }
+    let prediction = learned.fit(Header::MAX_MAP_ENTRIES as usize);
+    drop(learned);
+    let prediction = prepare::worthwhile(prediction, plan, files);
+    let job = Job { plan, files, prediction: &prediction, monitor: &options.monitor };
+    codecs::encode(&job, header, options, out)
+}
+
+/// A plan, with all that is decided about it but the codec.
+struct Job<'a> {
+    plan: &'a Plan,
+    files: Files<'a>,
+    prediction: &'a Prediction,
+    monitor: &'a Monitor,
+}
+
+impl Job<'_> {
+    /// Writes the patch, given the first steps' corrections.
+    fn write(
+        &self,
+        header: Header,
+        zstd_level: i32,
+        first: &[Prepared],
+        out: &mut dyn Write,
+    ) -> Result<(), Error> {
+        let header = Header { predictors: self.prediction.predictors(), ..header };
+        let mut writer = Writer::new(&header, &self.prediction.tables, zstd_level, out)?;
+        let mut words = Vec::new();
+        let preparer = Preparer::new(self.files, self.prediction, &mut words);
+        let mut steps = &self.plan.steps[..];
+        let mut batch = std::borrow::Cow::Borrowed(first);
+        while !steps.is_empty() {
+            let (now, later) = steps.split_at(batch.len());
+            let mut next = Vec::new();
+            // Coding is sequential, so the next batch is prepared meanwhile.
+            rayon::in_place_scope(|scope| {
+                scope.spawn(|_| next = preparer.batch(later));
+                now.iter().zip(batch.iter()).try_for_each(|(commands, prepared)| {
+                    prepared.write(commands, self.files, &mut writer)?;
+                    let written = commands.iter().map(|command| command.len).sum();
+                    Ok::<_, Error>(self.monitor.advance(written)?)
+                })
+            })?;
+            (steps, batch) = (later, next.into());
+        }
+        writer.finish()?;
+        Ok(())
+    }
+
+    /// The corrections of the first steps: all of them, or enough for `limit` symbols.
+    fn prepare(&self, limit: u64) -> Vec<Prepared> {
+        let mut words = Vec::new();
+        let preparer = Preparer::new(self.files, self.prediction, &mut words);
+        let (mut prepared, mut symbols) = (Vec::new(), 0);
+        while prepared.len() < self.plan.steps.len() && symbols <= limit {
+            let batch = preparer.batch(&self.plan.steps[prepared.len()..]);
+            symbols += batch.iter().map(|step| step.symbols).sum::<u64>();
+            prepared.extend(batch);
+        }
+        prepared
+    }
+}
+
+#[doc(hidden)]
+pub fn knob(name: &str, default: u64) -> u64 {
+    std::env::var(name).map_or(default, |v| v.parse().unwrap())
+}

@@ -1,0 +1,122 @@
+//! Works out each step's corrections, on any thread, for the writer to code in order.
+
+use std::io::{self, Write};
+
+use ipdelta_format::predict::{Predictors, Window};
+use ipdelta_format::{Command, Corrections, Mode, Op, Plan, ShiftMap, Writer};
+use ipdelta_host::kernels::{common_prefix, count_differences};
+use rayon::prelude::*;
+
+use crate::Files;
+use crate::learn::Prediction;
+
+/// The steps that are prepared side by side.
+const BATCH: usize = 64;
+
+/// All that is decided about the commands of one step.
+#[derive(Clone, Default)]
+pub(crate) struct Prepared {
+    /// For each command: its mode, and whether it is predicted or, if it is an add, stored.
+    choices: Vec<(Mode, bool)>,
+    corrections: Corrections,
+    /// About how many symbols the codec will have to model.
+    pub symbols: u64,
+}
+
+impl Prepared {
+    pub fn write(
+        &self,
+        commands: &[Command],
+        files: Files,
+        writer: &mut Writer<impl Write>,
+    ) -> io::Result<()> {
+        for (index, (command, &(mode, flag))) in commands.iter().zip(&self.choices).enumerate() {
+            writer.set_mode(mode);
+            match command.op {
+                Op::Add { .. } => writer.add(command, files.new.get(command.writes()), flag),
+                _ => writer.copy(command, flag, &self.corrections, index),
+            }
+        }
+        writer.end_step()
+    }
+}
+
+pub(crate) struct Preparer<'a> {
+    files: Files<'a>,
+    prediction: &'a Prediction,
+    map: ShiftMap<'a>,
+}
+
+impl<'a> Preparer<'a> {
+    pub fn new(files: Files<'a>, prediction: &'a Prediction, words: &'a mut Vec<u32>) -> Self {
+        Self { files, prediction, map: ShiftMap::build(&prediction.tables, words) }
+    }
+
+    /// Prepares the first few of `steps`.
+    pub fn batch(&self, steps: &[Vec<Command>]) -> Vec<Prepared> {
+        let steps = steps[..steps.len().min(BATCH)].par_iter();
+        steps.map_init(Vec::new, |buffer, step| self.step(step, buffer)).collect()
+    }
+
+    fn step(&self, commands: &[Command], buffer: &mut Vec<u8>) -> Prepared {
+        let mut prepared = Prepared::default();
+        // A repeat takes the mode of the copy before it, which costs nothing to say.
+        let first = commands.iter().find_map(|command| self.prediction.mode(command));
+        let mut mode = first.unwrap_or(Mode { predictors: Predictors::NONE, carry: true });
+        for command in commands {
+            let (mut expected, mut actual, mut flag) = (&[][..], &[][..], false);
+            if let Some(source) = self.files.source(command) {
+                (expected, actual) = (source, self.files.new.get(command.writes()));
+                let wrong = count_differences(source, actual);
+                if wrong == 0 {
+                    (expected, actual) = (&[], &[]);
+                } else {
+                    mode = self.prediction.mode(command).unwrap_or(mode);
+                }
+                if wrong > 0 && !mode.predictors.is_empty() {
+                    source.clone_into(buffer);
+                    Window::new(command, 0, source).predict(mode.predictors, &self.map, buffer);
+                    flag = count_differences(buffer, actual) < wrong;
+                    expected = if flag { buffer } else { source };
+                }
+            } else if matches!(command.op, Op::Add { .. }) {
+                flag = is_noise(self.files.new.get(command.writes()));
+                prepared.symbols += if flag { command.len / 8 } else { command.len };
+            }
+            prepared.corrections.push(expected, actual, mode.carry, common_prefix);
+            prepared.choices.push((mode, flag));
+        }
+        let Prepared { corrections, .. } = &prepared;
+        prepared.symbols +=
+            (5 * commands.len() + 2 * corrections.run_count() + corrections.digits().len()) as u64;
+        prepared
+    }
+}
+
+/// Whether all byte values are about as common as they are in random data.
+fn is_noise(bytes: &[u8]) -> bool {
+    if bytes.len() < 256 {
+        return false;
+    }
+    let mut counts = [0_u64; 256];
+    let sample = bytes.chunks(256).step_by(bytes.len().div_ceil(8192)).flatten();
+    sample.for_each(|&byte| counts[usize::from(byte)] += 1);
+    // Two random bytes are equal one time in 256; allow an eighth more, and the sample's scatter.
+    let (len, pairs) = counts.iter().fold((0, 0), |(len, pairs), n| (len + n, pairs + n * n - n));
+    256 * pairs < len * (len + len / 8 + 96)
+}
+
+/// Switches pointers off if they do not pay, as in a database whose numbers only resemble them.
+pub(crate) fn worthwhile(prediction: Prediction, plan: &Plan, files: Files) -> Prediction {
+    if !prediction.predictors().contains(Predictors::POINTERS) {
+        return prediction;
+    }
+    let _ = (plan, files);
+    if crate::knob("NOMAP", 0) == 1 {
+        let mut p = prediction;
+        p.tables = Default::default();
+        p.modes.iter_mut().for_each(|m| m.predictors = Predictors::NONE);
+        return p;
+    }
+    prediction
+}

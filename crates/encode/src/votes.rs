@@ -1,0 +1,111 @@
+//! Collects what the sites in a plan's copies say about where their targets have moved.
+
+use ipdelta_format::predict::{Predictors, Vote, Window};
+use ipdelta_format::{Command, Op, Plan};
+use rayon::prelude::*;
+
+use crate::Files;
+
+/// Equal votes, counted.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Ballot {
+    pub key: u32,
+    pub shift: i32,
+    pub count: u16,
+    /// How many of them would also be right if their sites were left alone.
+    pub unchanged: u16,
+}
+
+/// The steps that one thread counts in one go.
+const BATCH: usize = 32;
+
+/// Popular targets get many equal votes. A small cache adds those up before they are sorted.
+struct Tally {
+    cache: Vec<Ballot>,
+    ballots: Vec<Ballot>,
+}
+
+impl Tally {
+    const CACHE_BITS: u32 = 12;
+
+    fn new() -> Self {
+        Self { cache: vec![Ballot::default(); 1 << Self::CACHE_BITS], ballots: Vec::new() }
+    }
+
+    #[inline]
+    fn count(&mut self, Vote { key, shift, change, .. }: Vote) {
+        let hash = (key ^ (shift as u32).rotate_left(12)).wrapping_mul(0x9e37_79b1);
+        let slot = &mut self.cache[(hash >> (32 - Self::CACHE_BITS)) as usize];
+        if (slot.key, slot.shift) != (key, shift) || slot.count == u16::MAX {
+            let evicted = std::mem::replace(slot, Ballot { key, shift, count: 0, unchanged: 0 });
+            self.ballots.extend((evicted.count > 0).then_some(evicted));
+        }
+        slot.count += 1;
+        slot.unchanged += u16::from(change == 0);
+    }
+
+    fn finish(mut self) -> Vec<Ballot> {
+        self.ballots.extend(self.cache.into_iter().filter(|ballot| ballot.count > 0));
+        self.ballots
+    }
+}
+
+/// The copies and restores of a step that need corrections, with what they read and write.
+pub(crate) fn inexact<'a>(
+    step: &'a [Command],
+    files: Files<'a>,
+) -> impl Iterator<Item = (&'a Command, &'a [u8], &'a [u8])> {
+    step.iter().filter(|command| !matches!(command.op, Op::Repeat { .. })).filter_map(
+        move |command| {
+            let (source, actual) = (files.source(command)?, files.new.get(command.writes()));
+            (source != actual).then_some((command, source, actual))
+        },
+    )
+}
+
+/// The ballots for the absolute and the relative table, from one batch of steps in `thinning`.
+pub(crate) fn collect(
+    plan: &Plan,
+    files: Files,
+    thinning: usize,
+    predictors: impl Fn(&Command) -> Predictors + Sync,
+) -> [Vec<Ballot>; 2] {
+    let batches = plan
+        .steps
+        .par_chunks(BATCH << (16 - plan.step_bits.min(16)))
+        .step_by(thinning)
+        .map(|steps| {
+            let mut tallies = [Tally::new(), Tally::new()];
+            for step in steps {
+                let voters: Vec<Command> = step
+                    .iter()
+                    .copied()
+                    .filter(|command| !predictors(command).is_empty())
+                    .collect();
+                for (command, source, actual) in inexact(&voters, files) {
+                    Window::new(command, 0, source).votes(predictors(command), actual, |vote| {
+                        tallies[vote.table as usize].count(vote);
+                    });
+                }
+            }
+            let [absolute, relative] = tallies.map(Tally::finish);
+            (absolute, relative)
+        });
+    let (absolute, relative): (Vec<_>, Vec<_>) = batches.unzip();
+    [absolute.concat(), relative.concat()]
+}
+
+/// Sorts ballots by key and shift, and adds up those that are equal in both.
+pub(crate) fn merge(ballots: &mut Vec<Ballot>) {
+    ballots.par_sort_unstable_by_key(|ballot| {
+        u64::from(ballot.key) << 32 | u64::from(ballot.shift as u32)
+    });
+    ballots.dedup_by(|next, last| {
+        let equal = (next.key, next.shift) == (last.key, last.shift);
+        if equal {
+            last.count = last.count.saturating_add(next.count);
+            last.unchanged = last.unchanged.saturating_add(next.unchanged);
+        }
+        equal
+    });
+}

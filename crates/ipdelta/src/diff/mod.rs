@@ -1,0 +1,123 @@
+//! Making patches.
+
+mod options;
+mod session;
+
+pub use options::{DiffOptions, Flash};
+
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use ipdelta_encode::Files;
+use ipdelta_format::Foreign;
+use ipdelta_host::Cancelled;
+
+/// Makes a patch that turns `old` into `new` in place, with the default options.
+pub fn diff(old: &[u8], new: &[u8]) -> Result<Vec<u8>, DiffError> {
+    DiffOptions::new().diff(old, new)
+}
+
+impl DiffOptions {
+    /// Makes a patch that turns `old` into `new`, and proves that it does.
+    pub fn diff(&self, old: &[u8], new: &[u8]) -> Result<Vec<u8>, DiffError> {
+        let mut patch = Vec::new();
+        self.session()?.diff(Files { old: old.into(), new: new.into() }, &mut patch)?;
+        Ok(patch)
+    }
+
+    /// Makes a patch between two files, proves it, and then writes it to `out`.
+    ///
+    /// Either path may be a block device, a pipe, or `-` for standard input. The files are mapped,
+    /// so they must not change meanwhile. Pipes, and patches of over 16 MiB, pass through the
+    /// temporary folder.
+    pub fn diff_files(
+        &self,
+        old: impl AsRef<Path>,
+        new: impl AsRef<Path>,
+        mut out: impl Write,
+    ) -> Result<DiffReport, DiffError> {
+        let session = self.session()?;
+        let [old, new] = session.open([old.as_ref(), new.as_ref()])?;
+        session.diff(Files { old: old.data(), new: new.data() }, &mut out)
+    }
+}
+
+/// What went into a patch.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct DiffReport {
+    /// The size of the old file.
+    pub old_size: u64,
+    /// The size of the new file.
+    pub new_size: u64,
+    /// The size of the patch.
+    pub patch_size: u64,
+    /// The two files are the same.
+    pub identical: bool,
+    /// What the new file is, if it is compressed. Unpacked files give smaller patches.
+    pub compressed: Option<Foreign>,
+    /// The vertices of the CRWI digraph.
+    pub vertices: u64,
+    /// Its edges.
+    pub edges: u64,
+    /// The cycles that were broken.
+    pub cycles: u64,
+    /// The bytes of copies that became adds.
+    pub converted_bytes: u64,
+    /// The time spent finding copies.
+    pub diff_time: Duration,
+    /// The time spent ordering them and breaking cycles.
+    pub convert_time: Duration,
+    /// The time spent on repeats, prediction and compression.
+    pub encode_time: Duration,
+    /// The time spent proving the patch.
+    pub check_time: Duration,
+}
+
+/// Why no patch was made.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum DiffError {
+    /// An input cannot be read.
+    #[error("cannot read {}: {source}", path.display())]
+    Read {
+        /// The input.
+        path: PathBuf,
+        /// The cause.
+        source: io::Error,
+    },
+    /// The output cannot be written.
+    #[error("cannot write the patch: {0}")]
+    Write(#[source] io::Error),
+    /// The system has refused a temporary file or a thread.
+    #[error("cannot get a temporary file or a thread: {0}")]
+    System(#[source] io::Error),
+    /// The options are out of range, or do not go together.
+    #[error("{0}")]
+    Options(&'static str),
+    /// [`DiffOptions::max_memory`] is too low.
+    #[error("this needs at least {needed} bytes of memory")]
+    Memory {
+        /// A bound that would do.
+        needed: u64,
+    },
+    /// No patch fits [`Flash::ram`].
+    #[error("the device needs at least {needed} bytes of RAM")]
+    Ram {
+        /// The least that would do.
+        needed: u32,
+    },
+    /// The monitor's callback has asked to stop.
+    #[error("cancelled")]
+    Cancelled,
+    /// The patch did not rebuild the new file. An input has changed meanwhile, or this is a bug.
+    #[error("the patch failed its own check: {0}")]
+    Unproven(String),
+}
+
+impl From<Cancelled> for DiffError {
+    fn from(Cancelled: Cancelled) -> Self {
+        Self::Cancelled
+    }
+}

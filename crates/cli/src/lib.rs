@@ -8,8 +8,8 @@
 pub mod console;
 pub mod failure;
 mod generate;
-pub mod ipinfo;
 pub mod ipdiff;
+pub mod ipinfo;
 pub mod output;
 pub mod output_args;
 pub mod size;

@@ -1,5 +1,8 @@
 //! The applier's core: turns commands into reads and writes.
 
+use core::cell::Cell;
+use core::ops::Range;
+
 use ipdelta_format::predict::{Predictors, Window};
 use ipdelta_format::{Command, Error, Item, Op, Reader, Source};
 
@@ -113,26 +116,27 @@ fn next_piece<'w, S: Source, T: Storage>(
         Op::Repeat { from } => (Area::Version, from),
         Op::Restore { slot, .. } => (Area::Scratch, slot.into()),
         Op::Add { .. } => {
-            reader.literals(&mut work[..count])?;
-            return Ok(&work[..count]);
+            let piece = part(work, 0..count);
+            reader.literals(piece)?;
+            return Ok(piece);
         }
         Op::Fill(byte) => {
-            work[..count].fill(byte);
-            return Ok(&work[..count]);
+            let piece = part(work, 0..count);
+            piece.fill(byte);
+            return Ok(piece);
         }
-    };
-    let mut read = |skip: usize, buffer: &mut [u8]| {
-        storage.read(area, start + skip as u64, buffer).map_err(StepError::Storage)
     };
     let predictors = reader.predictors();
     let piece = if predictors.is_empty() {
-        let piece = &mut work[..count];
+        let piece = part(work, 0..count);
         // What a repeat has not written yet is a copy of what lies one period earlier.
         let period =
             if command.runs_on() { count.min((command.to - start) as usize) } else { count };
-        read(done, &mut piece[..period])?;
-        for index in period..count {
-            piece[index] = piece[index - period];
+        let unique = part(piece, 0..period);
+        storage.read(area, start + done as u64, unique).map_err(StepError::Storage)?;
+        let cells = Cell::from_mut(&mut *piece).as_slice_of_cells();
+        for (later, earlier) in cells.get(period..).unwrap_or_default().iter().zip(cells) {
+            later.set(earlier.get());
         }
         piece
     } else {
@@ -140,12 +144,18 @@ fn next_piece<'w, S: Source, T: Storage>(
         let first = done.saturating_sub(predictors.reach());
         let size = input.len().min(len - first);
         let margin = if first + size == len { 0 } else { predictors.reach() };
-        let (input, output) = (&mut input[..size], &mut output[..size]);
-        read(first, input)?;
-        output.copy_from_slice(input);
+        let (input, output) = (part(input, 0..size), part(output, 0..size));
+        storage.read(area, start + first as u64, input).map_err(StepError::Storage)?;
+        output.iter_mut().zip(&*input).for_each(|(place, byte)| *place = *byte);
         Window::new(command, first, input).predict(predictors, reader.map(), output);
-        &mut output[done - first..size - margin]
+        part(output, done - first..size - margin)
     };
     reader.correct(piece)?;
     Ok(piece)
+}
+
+/// `&mut bytes[range]`, which leaves a device no path to a panic.
+fn part(bytes: &mut [u8], range: Range<usize>) -> &mut [u8] {
+    debug_assert!(bytes.get(range.clone()).is_some());
+    bytes.get_mut(range).unwrap_or_default()
 }

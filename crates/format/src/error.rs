@@ -5,6 +5,8 @@ use crate::{FORMAT_VERSION, Foreign};
 /// Why a patch cannot be read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
+// A device moves two aligned words in far less code than a byte and seven more.
+#[repr(u32)]
 pub enum Error {
     /// The [`Source`](crate::Source) failed, and knows why.
     #[error("the patch could not be read")]

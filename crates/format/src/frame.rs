@@ -9,15 +9,13 @@
 //! taken from another patch.
 
 use crate::source::read_exact;
-use crate::{Error, Flaw, Hasher, Source};
+use crate::{Error, Flaw, Source, xxh64};
 
 const FULL: u8 = 0;
 const LAST: u8 = 1;
 
 fn chain(digest: u64, mark: u8, payload: &[u8]) -> u64 {
-    let mut hasher = Hasher::new(digest ^ u64::from(mark));
-    hasher.update(payload);
-    hasher.digest()
+    xxh64(payload, digest ^ u64::from(mark))
 }
 
 /// Yields the payload of checked frames.
@@ -112,7 +110,8 @@ impl<'m, S: Source> FrameReader<'m, S> {
         let len = match mark {
             [FULL] => self.buffer.len(),
             [LAST] => {
-                read_exact(&mut self.source, &mut word[..3])?;
+                let [length @ .., _] = &mut word;
+                read_exact(&mut self.source, length)?;
                 u32::from_le_bytes(word) as usize
             }
             _ => return Err(Error::Checksum),

@@ -4,6 +4,13 @@
 use crate::predict::Predictors;
 use crate::{Command, Header, Layout, Op};
 
+/// An offset in a file, as the coding of commands keeps it.
+#[cfg(feature = "std")]
+pub(crate) type Offset = u64;
+/// A device has no large files, and no room for 64-bit arithmetic.
+#[cfg(not(feature = "std"))]
+pub(crate) type Offset = u32;
+
 /// The bits of an opcode.
 pub(crate) mod code {
     pub const KIND: u8 = 0x07;
@@ -48,8 +55,8 @@ pub(crate) const RECENT: usize = 8;
 /// The latest values of `from - to`, most recent first, and the end of the latest read.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Sources {
-    pub alignments: [u64; RECENT],
-    pub read_end: u64,
+    pub alignments: [Offset; RECENT],
+    pub read_end: Offset,
 }
 
 impl Sources {
@@ -57,15 +64,15 @@ impl Sources {
     /// this last one adds a distance to the end of the latest read.
     pub const AFTER_READ: usize = 2 * RECENT;
 
-    pub fn base(&self, selector: usize, to: u64) -> u64 {
+    pub fn base(&self, selector: usize, to: Offset) -> Offset {
         match selector {
             Self::AFTER_READ => self.read_end,
             _ => to.wrapping_add(self.alignments[selector % RECENT]),
         }
     }
 
-    fn record(&mut self, from: u64, command: &Command) {
-        let alignment = from.wrapping_sub(command.to);
+    fn record(&mut self, from: Offset, command: &Command) {
+        let alignment = from.wrapping_sub(command.to as Offset);
         let mut moving = alignment;
         for place in &mut self.alignments {
             moving = core::mem::replace(place, moving);
@@ -73,7 +80,7 @@ impl Sources {
                 break;
             }
         }
-        self.read_end = from + command.len;
+        self.read_end = from + command.len as Offset;
     }
 }
 
@@ -83,9 +90,9 @@ pub(crate) struct Cursor {
     /// For copies and restores, and for repeats.
     pub sources: [Sources; 2],
     /// The end of the latest write.
-    pub write_end: u64,
+    pub write_end: Offset,
     /// The start of the latest run of adjacent writes.
-    pub run_start: u64,
+    pub run_start: Offset,
     /// The end of the latest save in scratch.
     pub save_end: u32,
     /// `slot - from` of the latest save or restore.
@@ -99,7 +106,7 @@ impl Cursor {
     ///
     /// Plans often walk backwards, so base 2 ends the step just before the latest run. And the
     /// writer of some bytes tends to follow their reader, which base 3 serves.
-    pub fn base(&self, jump: u8, header: &Header) -> u64 {
+    pub fn base(&self, jump: u8, header: &Header) -> Offset {
         match jump {
             0 | 1 => self.write_end,
             2 => self.run_start.wrapping_sub(self.room(header)),
@@ -108,8 +115,8 @@ impl Cursor {
     }
 
     /// The bytes that the step may still write.
-    pub fn room(&self, header: &Header) -> u64 {
-        (header.step_size() - self.used as usize) as u64
+    pub fn room(&self, header: &Header) -> Offset {
+        (header.step_size() - self.used as usize) as Offset
     }
 
     /// Moves past a command that is within bounds.
@@ -129,12 +136,12 @@ impl Cursor {
         }
         if let Some(from) = command.from() {
             self.sources[usize::from(matches!(command.op, Op::Repeat { .. }))]
-                .record(from, command);
+                .record(from as Offset, command);
         }
-        if command.to != self.write_end {
-            self.run_start = command.to;
+        if command.to as Offset != self.write_end {
+            self.run_start = command.to as Offset;
         }
-        self.write_end = command.end();
+        self.write_end = command.end() as Offset;
         self.used += command.len as u32;
     }
 }

@@ -4,9 +4,9 @@
 //! magic (8) | version (1) | length (1) | fields, by bincode (length) | checksum (4)
 //! ```
 
-use serde::{Deserialize, Serialize};
-
 use crate::codec::adaptive;
+use crate::grammar::Offset;
+use crate::number::word;
 use crate::predict::Predictors;
 use crate::source::{read_exact, read_up_to};
 use crate::{Error, Flaw, Foreign, ShiftMap, Source, hash};
@@ -79,27 +79,48 @@ pub struct Header {
 }
 
 /// The header's fields as bincode sees them.
-#[derive(Serialize, Deserialize)]
+#[cfg_attr(feature = "std", derive(serde::Serialize))]
 struct Fields {
     features: u64,
     old_size: u64,
     new_size: u64,
     scratch: u64,
     map_entries: u64,
-    hashes: [[u8; 8]; 2],
+    #[cfg_attr(feature = "std", serde(serialize_with = "as_bytes"))]
+    hashes: [u64; 2],
     /// Layout, step bits, frame bits, codec, and the codec's two parameters.
     shape: [u8; 6],
 }
 
-const BINCODE: bincode::config::Configuration<
-    bincode::config::LittleEndian,
-    bincode::config::Varint,
-    bincode::config::Limit<{ 2 * MAX_FIELDS }>,
-> = bincode::config::standard().with_limit();
+#[cfg(feature = "std")]
+fn as_bytes<S: serde::Serializer>(hashes: &[u64; 2], serializer: S) -> Result<S::Ok, S::Error> {
+    serde::Serialize::serialize(&hashes.map(u64::to_le_bytes), serializer)
+}
+
+impl Fields {
+    /// Reads what bincode writes. Its own decoder would take a sixth of a bootloader's code.
+    fn parse(mut bytes: &[u8]) -> Option<Self> {
+        let mut numbers = [0; 7];
+        for (index, number) in numbers.iter_mut().enumerate() {
+            // A varint is a byte below 251, or 251, 252 or 253 and then two, four or eight bytes.
+            let len = match bytes.first()? {
+                _ if index >= 5 => 8,
+                ..251 => 1,
+                251..=253 => 2 << (bytes.split_off_first()? - 251),
+                _ => return None,
+            };
+            let digits = bytes.split_off(..len)?;
+            *number = digits.iter().rfold(0, |number, &digit| number << 8 | u64::from(digit));
+        }
+        let [features, old_size, new_size, scratch, map_entries, hashes @ ..] = numbers;
+        let shape = bytes.try_into().ok()?;
+        Some(Self { features, old_size, new_size, scratch, map_entries, hashes, shape })
+    }
+}
 
 impl Header {
-    /// The largest file. Sums of two offsets never overflow.
-    pub const MAX_SIZE: u64 = 1 << 62;
+    /// The largest file: 4 EiB, or 1 GiB without std. Sums of two offsets never overflow.
+    pub const MAX_SIZE: u64 = 1 << (Offset::BITS - 2);
     /// The most entries in a shift map.
     pub const MAX_MAP_ENTRIES: u32 = 1 << 20;
     /// The step size of patches for files.
@@ -144,26 +165,27 @@ impl Header {
     pub fn is_valid(&self) -> bool {
         let codec = match self.codec {
             Codec::None => true,
-            Codec::Zstd { block_bits } => (8..=26).contains(&block_bits),
+            Codec::Zstd { block_bits } => matches!(block_bits, 8..=26),
             Codec::Adaptive { table_bits, depth } => {
-                (8..=24).contains(&table_bits) && (1..=adaptive::MAX_DEPTH as u8).contains(&depth)
+                matches!((table_bits, usize::from(depth)), (8..=24, 1..=adaptive::MAX_DEPTH))
             }
         };
         codec
-            && self.old_size.max(self.new_size) <= Self::MAX_SIZE
-            && (4..=17).contains(&self.step_bits)
-            && (5..=20).contains(&self.frame_bits)
+            && self.old_size <= Self::MAX_SIZE
+            && self.new_size <= Self::MAX_SIZE
+            && matches!((self.step_bits, self.frame_bits), (4..=17, 5..=20))
             && self.map_entries <= Self::MAX_MAP_ENTRIES
     }
 
+    #[inline(always)]
     fn from_fields(fields: &Fields) -> Result<Self, Error> {
         let [layout, step_bits, frame_bits, codec, bits, depth] = fields.shape;
         let header = Self {
             predictors: Predictors::supported(fields.features).ok_or(Error::Unsupported)?,
             old_size: fields.old_size,
             new_size: fields.new_size,
-            old_hash: u64::from_le_bytes(fields.hashes[0]),
-            new_hash: u64::from_le_bytes(fields.hashes[1]),
+            old_hash: fields.hashes[0],
+            new_hash: fields.hashes[1],
             layout: match layout {
                 0 => Layout::Separate,
                 1 => Layout::InPlace,
@@ -178,10 +200,11 @@ impl Header {
                 (2, table_bits, depth) => Codec::Adaptive { table_bits, depth },
                 _ => return Err(Error::Unsupported),
             },
-            scratch: fields.scratch.try_into().map_err(|_| Flaw::Header)?,
-            map_entries: fields.map_entries.try_into().map_err(|_| Flaw::Header)?,
+            scratch: fields.scratch as u32,
+            map_entries: fields.map_entries as u32,
         };
-        if header.is_valid() { Ok(header) } else { Err(Flaw::Header.into()) }
+        let fit = (fields.scratch | fields.map_entries) >> u32::BITS == 0;
+        if fit && header.is_valid() { Ok(header) } else { Err(Flaw::Header.into()) }
     }
 
     /// The header's bytes, and the digest that the first frame's checksum starts from.
@@ -198,12 +221,13 @@ impl Header {
             new_size: self.new_size,
             scratch: self.scratch.into(),
             map_entries: self.map_entries.into(),
-            hashes: [self.old_hash.to_le_bytes(), self.new_hash.to_le_bytes()],
+            hashes: [self.old_hash, self.new_hash],
             shape: [self.layout as u8, self.step_bits, self.frame_bits, codec, bits, depth],
         };
         let mut buffer = [0; MAX_FIELDS];
-        let len = bincode::serde::encode_into_slice(fields, &mut buffer, BINCODE)
-            .expect("the fields take at most 53 bytes");
+        let len =
+            bincode::serde::encode_into_slice(fields, &mut buffer, bincode::config::standard())
+                .expect("the fields take at most 53 bytes");
         let mut bytes = [&MAGIC, &[FORMAT_VERSION, len as u8][..], &buffer[..len]].concat();
         let digest = hash(&bytes);
         bytes.extend((digest as u32).to_le_bytes());
@@ -224,10 +248,11 @@ pub struct Opened {
 
 impl Opened {
     /// Reads the header, and leaves `source` at the first frame.
+    #[inline(never)]
     pub fn read(source: &mut impl Source) -> Result<Self, Error> {
         let mut bytes = [0; PREFIX + MAX_FIELDS + CHECKSUM];
-        let count = read_up_to(source, &mut bytes[..PREFIX])?;
-        if bytes.iter().zip(MAGIC).take(count).any(|(&found, expected)| found != expected) {
+        let count = read_up_to(source, bytes.split_at_mut(PREFIX).0)?;
+        if (0..count.min(MAGIC.len())).any(|index| bytes[index] != MAGIC[index]) {
             // A device has nobody to tell, and no room for the names.
             let foreign = bytes.get(..count).filter(|_| cfg!(feature = "std"));
             return Err(foreign.and_then(Foreign::sniff).map_or(Error::NotAPatch, Error::Foreign));
@@ -243,17 +268,41 @@ impl Opened {
             return Err(Flaw::Header.into());
         }
         let end = PREFIX + len;
-        read_exact(source, &mut bytes[PREFIX..end + CHECKSUM])?;
+        read_exact(source, bytes.get_mut(PREFIX..end + CHECKSUM).ok_or(Flaw::Header)?)?;
         let digest = hash(&bytes[..end]);
-        if bytes[end..end + CHECKSUM] != (digest as u32).to_le_bytes() {
+        if word(&bytes, end) != digest as u32 {
             return Err(Error::Checksum);
         }
-        match bincode::serde::borrow_decode_from_slice(&bytes[PREFIX..end], BINCODE) {
-            Ok((fields, used)) if used == len => {
-                let header = Header::from_fields(&fields)?;
-                Ok(Self { header, digest, len: (end + CHECKSUM) as u8 })
-            }
-            _ => Err(Flaw::Header.into()),
+        let header = Header::from_fields(&Fields::parse(&bytes[PREFIX..end]).ok_or(Flaw::Header)?)?;
+        Ok(Self { header, digest, len: (end + CHECKSUM) as u8 })
+    }
+}
+
+#[cfg(all(test, feature = "std"))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn parses_every_width_of_number_that_bincode_writes() {
+        for size in [0, 250, 251, 0xffff, 0x1_0000, u32::MAX.into(), 1 << 32, Header::MAX_SIZE] {
+            let header = Header {
+                predictors: Predictors::THUMB,
+                old_size: size,
+                new_size: size / 2,
+                old_hash: 0x0102_0304_0506_07ff,
+                new_hash: size,
+                layout: Layout::Flash,
+                step_bits: 12,
+                frame_bits: 8,
+                codec: Codec::Adaptive { table_bits: 9, depth: 3 },
+                scratch: size as u32,
+                map_entries: 251,
+            };
+            let (bytes, _) = header.to_bytes();
+            assert_eq!(Opened::read(&mut &bytes[..]).map(|opened| opened.header), Ok(header));
+            let fields = &bytes[PREFIX..bytes.len() - CHECKSUM];
+            assert!((0..fields.len()).all(|len| Fields::parse(&fields[..len]).is_none()));
+            assert!(Fields::parse(&[fields, &[0]].concat()).is_none());
         }
     }
 }

@@ -10,6 +10,7 @@
 //! This crate is a part of [`ipdelta`](https://docs.rs/ipdelta), which is the one to depend on.
 
 #![cfg_attr(not(feature = "std"), no_std)]
+#![allow(clippy::unnecessary_cast, reason = "the width of `grammar::Offset` depends on a feature")]
 
 mod codec;
 mod command;
@@ -22,6 +23,8 @@ mod map;
 mod number;
 pub mod predict;
 mod reader;
+#[cfg(any(test, not(feature = "std")))]
+mod small_hasher;
 mod source;
 
 pub use command::{Command, Op};
@@ -55,12 +58,17 @@ pub use {
     writer::Writer,
 };
 
+#[cfg(not(feature = "std"))]
+pub use small_hasher::Hasher;
+#[cfg(not(feature = "std"))]
+use small_hasher::xxh64;
 /// The hash of both files and of every checksum: XXH64.
+#[cfg(feature = "std")]
 pub use xxhash_rust::xxh64::Xxh64 as Hasher;
+#[cfg(feature = "std")]
+use xxhash_rust::xxh64::xxh64;
 
 /// The hash that a [`Header`] gives for a file with these bytes.
 pub fn hash(bytes: &[u8]) -> u64 {
-    let mut hasher = Hasher::new(0);
-    hasher.update(bytes);
-    hasher.digest()
+    xxh64(bytes, 0)
 }

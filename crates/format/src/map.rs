@@ -33,6 +33,7 @@ struct Segments<'m> {
     /// Key and shift, by ascending key.
     entries: &'m [[u32; 2]],
     /// For each value of a key's high bits, the number of entries below it. May be empty.
+    #[cfg(feature = "std")]
     index: &'m [u32],
 }
 
@@ -67,28 +68,46 @@ impl<'m> ShiftMap<'m> {
     /// How far the thing at `address` has moved, or `None` to leave references to it alone.
     #[inline]
     pub fn shift(&self, table: Table, address: u32) -> Option<i32> {
-        let Segments { entries, index } = self.0[table as usize];
-        let (low, high) = match index.get((address >> INDEX_SHIFT) as usize..) {
-            Some(&[low, high, ..]) if cfg!(feature = "std") => (low as usize, high as usize),
-            _ => (0, entries.len()),
-        };
-        let above = low + entries.get(low..high)?.partition_point(|&[key, _]| key <= address);
+        let entries = self.0[table as usize].near(address)?;
+        let above = entries.partition_point(|&[key, _]| key <= address);
         let shift = entries.get(above.wrapping_sub(1))?[1] as i32;
         (shift != Entry::LEAVE).then_some(shift)
     }
 }
 
+#[cfg(feature = "std")]
 impl<'m> Segments<'m> {
     fn new(entries: &'m [[u32; 2]], index: &'m mut [u32]) -> Self {
-        if cfg!(feature = "std") {
-            let mut below = 0;
-            for (bucket, word) in (0..).zip(index.iter_mut()) {
-                while entries.get(below).is_some_and(|&[key, _]| key >> INDEX_SHIFT < bucket) {
-                    below += 1;
-                }
-                *word = below as u32;
+        let mut below = 0;
+        for (bucket, word) in (0..).zip(index.iter_mut()) {
+            while entries.get(below).is_some_and(|&[key, _]| key >> INDEX_SHIFT < bucket) {
+                below += 1;
             }
+            *word = below as u32;
         }
         Self { entries, index }
+    }
+
+    /// Some entries, among them the last whose key is not above `address`, if there is one.
+    #[inline]
+    fn near(&self, address: u32) -> Option<&'m [[u32; 2]]> {
+        match self.index.get((address >> INDEX_SHIFT) as usize..) {
+            Some(&[low, high, ..]) => {
+                self.entries.get(low.saturating_sub(1) as usize..high as usize)
+            }
+            _ => Some(self.entries),
+        }
+    }
+}
+
+/// A device's maps are too small to be worth an index.
+#[cfg(not(feature = "std"))]
+impl<'m> Segments<'m> {
+    fn new(entries: &'m [[u32; 2]], _index: &'m mut [u32]) -> Self {
+        Self { entries }
+    }
+
+    fn near(&self, _address: u32) -> Option<&'m [[u32; 2]]> {
+        Some(self.entries)
     }
 }

@@ -19,6 +19,14 @@ pub(crate) fn bytes(value: u64) -> impl Iterator<Item = u8> {
     core::iter::once(lead).chain((0..tail).rev().map(move |i| (value >> (8 * i)) as u8))
 }
 
+/// The little-endian word at `at`, or zero if `bytes` do not hold all of it.
+// A Cortex-M0 has no unaligned load, and takes a dozen instructions for this.
+#[cfg_attr(feature = "std", inline)]
+#[cfg_attr(not(feature = "std"), inline(never))]
+pub(crate) fn word(bytes: &[u8], at: usize) -> u32 {
+    bytes.get(at..).and_then(<[u8]>::first_chunk).map_or(0, |word| u32::from_le_bytes(*word))
+}
+
 /// Folds the sign into the lowest bit.
 #[cfg(feature = "std")]
 pub(crate) fn zigzag(value: i64) -> u64 {

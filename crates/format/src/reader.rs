@@ -2,7 +2,7 @@
 
 use crate::codec::{Decoder, Kind};
 use crate::frame::FrameReader;
-use crate::grammar::{Cursor, RECENT, Sources, code, digit_hint, position_hint};
+use crate::grammar::{Cursor, Offset, RECENT, Sources, code, digit_hint, position_hint};
 use crate::number::unzigzag;
 use crate::predict::Predictors;
 use crate::{Command, Entry, Error, Flaw, Header, Layout, Mode, Op, Opened, ShiftMap, Source};
@@ -49,21 +49,49 @@ pub struct Reader<'m, S> {
     header_len: u8,
 }
 
+/// The memory of the frame, the shift map and the codec.
+type Parts<'m> = (&'m mut [u8], &'m mut [u32], &'m mut [u32]);
+
+fn divide<'m>(memory: &'m mut [u8], header: &Header) -> Result<Parts<'m>, Error> {
+    let too_little = Error::Memory { needed: header.reader_memory() as u32 };
+    let memory = memory.get_mut(..header.reader_memory()).ok_or(too_little)?;
+    let (frame, memory) = memory.split_at_mut_checked(header.frame_size()).ok_or(too_little)?;
+    let (_, words, _) = bytemuck::pod_align_to_mut::<u8, u32>(memory);
+    let map_words = ShiftMap::memory(header.map_entries as usize) / 4;
+    let (map, codec) = words.split_at_mut_checked(map_words).ok_or(too_little)?;
+    Ok((frame, map, codec))
+}
+
 impl<'m, S: Source> Reader<'m, S> {
     /// Continues after the header. `memory` must hold [`Header::reader_memory`] bytes.
     pub fn new(opened: &Opened, source: S, memory: &'m mut [u8]) -> Result<Self, Error> {
-        let header = opened.header;
-        let too_little = Error::Memory { needed: header.reader_memory() as u32 };
-        let memory = memory.get_mut(..header.reader_memory()).ok_or(too_little)?;
-        let (frame, memory) = memory.split_at_mut_checked(header.frame_size()).ok_or(too_little)?;
-        let (_, words, _) = bytemuck::pod_align_to_mut::<u8, u32>(memory);
-        let entries = header.map_entries as usize;
-        let (map, codec) =
-            words.split_at_mut_checked(ShiftMap::memory(entries) / 4).ok_or(too_little)?;
+        let (frame, map, codec) = divide(memory, &opened.header)?;
+        let mut reader = Self::before_map(opened, source, frame, codec);
+        reader.read_map(map)?;
+        Ok(reader)
+    }
+
+    /// As [`Self::new`], but lends the reader to `work`. It is never moved, so a small stack holds
+    /// it only once.
+    #[inline]
+    pub fn scoped<T, E: From<Error>>(
+        opened: &Opened,
+        source: S,
+        memory: &'m mut [u8],
+        work: impl FnOnce(&mut Self) -> Result<T, E>,
+    ) -> Result<T, E> {
+        let (frame, map, codec) = divide(memory, &opened.header)?;
+        let mut reader = Self::before_map(opened, source, frame, codec);
+        reader.read_map(map)?;
+        work(&mut reader)
+    }
+
+    #[inline(never)]
+    fn before_map(opened: &Opened, source: S, frame: &'m mut [u8], codec: &'m mut [u32]) -> Self {
         let frames = FrameReader::new(source, frame, opened.digest);
-        let mut reader = Self {
-            header,
-            decoder: Decoder::new(header.codec, frames, codec),
+        Self {
+            decoder: Decoder::new(opened.header.codec, frames, codec),
+            header: opened.header,
             map: ShiftMap::default(),
             cursor: Cursor::default(),
             mode: Mode::default(),
@@ -71,9 +99,7 @@ impl<'m, S: Source> Reader<'m, S> {
             in_step: false,
             #[cfg(feature = "std")]
             header_len: opened.len,
-        };
-        reader.read_map(map)?;
-        Ok(reader)
+        }
     }
 
     /// The patch's header.
@@ -112,10 +138,12 @@ impl<'m, S: Source> Reader<'m, S> {
     }
 
     /// Reads the next item. Do not call it again after [`Item::End`] or an error.
+    #[cfg_attr(not(feature = "std"), inline(never))]
     pub fn next_item(&mut self) -> Result<Item, Error> {
         let item = self.skip_body().and_then(|()| self.read_item());
         // A failed frame is the cause of whatever was made of its zeros.
-        self.decoder.frames.status().and(item)
+        self.decoder.frames.status()?;
+        item
     }
 
     /// Reads the next bytes of the current add.
@@ -170,18 +198,15 @@ impl<'m, S: Source> Reader<'m, S> {
 
     #[inline]
     fn read_run(&mut self) -> Result<(), Error> {
-        let (at, left) = (self.body.at, u64::from(self.body.left));
-        let (gap, run) = match self.decoder.number(Kind::Gap, position_hint(at)).checked_sub(1) {
+        let Body { at, left, .. } = self.body;
+        let (gap, run) = match self.count(Kind::Gap, position_hint(at)).checked_sub(1) {
             None => (left, 0),
-            Some(gap) => {
-                let hint = position_hint(at.wrapping_add(gap as u32));
-                (gap, self.decoder.number(Kind::Run, hint).saturating_add(1))
-            }
+            Some(gap) => (gap, self.count(Kind::Run, position_hint(at.wrapping_add(gap))) + 1),
         };
-        if gap.saturating_add(run) > left {
+        if gap + run > left {
             return Err(Flaw::Correction.into());
         }
-        (self.body.gap, self.body.run, self.body.done) = (gap as u32, run as u32, 0);
+        (self.body.gap, self.body.run, self.body.done) = (gap, run, 0);
         Ok(())
     }
 
@@ -195,10 +220,10 @@ impl<'m, S: Source> Reader<'m, S> {
         if self.is_corrected() {
             return self.correct_next(self.body.left, &mut []);
         }
-        let mut unused = [0; if cfg!(feature = "std") { 256 } else { 16 }];
+        let mut unused = [0; if cfg!(feature = "std") { 256 } else { 4 }];
         while self.body.left > 0 {
             let count = unused.len().min(self.body.left as usize);
-            self.literals(&mut unused[..count])?;
+            self.literals(unused.split_at_mut(count).0)?;
         }
         Ok(())
     }
@@ -222,7 +247,6 @@ impl<'m, S: Source> Reader<'m, S> {
             code::END if !self.in_step => self.decoder.finish().map(|()| Item::End),
             _ => {
                 let command = self.read_command(opcode)?;
-                self.check(&command, opcode)?;
                 self.cursor.advance(&command, &self.header);
                 self.in_step = true;
                 let has_body = opcode & code::KIND == code::ADD || opcode & code::CORRECTED != 0;
@@ -235,36 +259,62 @@ impl<'m, S: Source> Reader<'m, S> {
 
     fn read_command(&mut self, opcode: u8) -> Result<Command, Flaw> {
         let (kind, jump) = (opcode & code::KIND, opcode >> code::JUMP_SHIFT);
+        let room = self.cursor.room(&self.header);
         let len = match opcode & code::REST {
-            0 => self.decoder.number(Kind::Length, kind.into()),
-            _ => self.cursor.room(&self.header),
+            0 => self.count(Kind::Length, kind.into()) as Offset,
+            _ => room,
         };
         let mut to = self.cursor.base(jump, &self.header);
         if jump != 0 {
             to = self.offset(Kind::Jump, jump.into(), to);
         }
-        let op = match kind {
-            code::COPY => Op::Copy { from: self.read_source(0, to)? },
-            code::REPEAT => Op::Repeat { from: self.read_source(1, to)? },
-            code::ADD => Op::Add { lost: opcode & code::LOST != 0 },
-            code::FILL => Op::Fill(self.decoder.byte(Kind::Other, 1)),
+        let Header { old_size, new_size, scratch, layout, .. } = self.header;
+        let (old_size, new_size, scratch) =
+            (old_size as Offset, new_size as Offset, scratch as Offset);
+        let fits = |at: Offset, size: Offset| at <= size && len <= size - at;
+        let (op, inside) = match kind {
+            code::COPY => {
+                let from = self.read_source(0, to)?;
+                (Op::Copy { from: from as u64 }, fits(from, old_size))
+            }
+            code::REPEAT => {
+                let from = self.read_source(1, to)?;
+                (Op::Repeat { from: from as u64 }, fits(from, new_size))
+            }
+            code::ADD => (Op::Add { lost: opcode & code::LOST != 0 }, true),
+            code::FILL => (Op::Fill(self.decoder.byte(Kind::Other, 1)), true),
             code::SAVE => {
                 // The opcode places what a save reads, since that is about to be written.
                 let from = to;
-                to = self.offset(Kind::Other, 2, self.cursor.save_end.into());
-                Op::Save { from }
+                to = self.offset(Kind::Other, 2, self.cursor.save_end as Offset);
+                (Op::Save { from: from as u64 }, fits(from, old_size))
             }
             code::RESTORE => {
                 let from = self.read_source(0, to)?;
                 let base = self.cursor.slot_offset.wrapping_add(from as u32);
-                Op::Restore { from, slot: self.offset(Kind::Other, 3, base.into()) as u32 }
+                let slot = self.offset(Kind::Other, 3, base as Offset) as u32;
+                let inside = fits(from, old_size) && fits(slot as Offset, scratch);
+                (Op::Restore { from: from as u64, slot }, inside)
             }
             _ => return Err(Flaw::Command),
         };
-        Ok(Command { to, len, op })
+        let command = Command { to: to as u64, len: len as u64, op };
+        let plain = kind == code::FILL || kind == code::SAVE || command.runs_on();
+        if plain && opcode & (code::CORRECTED | code::PREDICTED) != 0 {
+            return Err(Flaw::Command);
+        }
+        if layout == Layout::Flash && self.in_step && kind == code::SAVE {
+            return Err(Flaw::Order);
+        }
+        let to_size = if kind == code::SAVE { scratch } else { new_size };
+        if inside && 0 < len && len <= room && fits(to, to_size) {
+            Ok(command)
+        } else {
+            Err(Flaw::Bounds)
+        }
     }
 
-    fn read_source(&mut self, list: usize, to: u64) -> Result<u64, Flaw> {
+    fn read_source(&mut self, list: usize, to: Offset) -> Result<Offset, Flaw> {
         let selector = usize::from(self.decoder.byte(Kind::Source, list as u32));
         let base = self.cursor.sources[list & 1].base(selector, to);
         match selector {
@@ -274,36 +324,17 @@ impl<'m, S: Source> Reader<'m, S> {
         }
     }
 
-    fn offset(&mut self, kind: Kind, hint: u32, base: u64) -> u64 {
-        base.wrapping_add_signed(unzigzag(self.decoder.number(kind, hint)))
+    fn offset(&mut self, kind: Kind, hint: u32, base: Offset) -> Offset {
+        base.wrapping_add(unzigzag(self.decoder.number(kind, hint)) as Offset)
     }
 
-    fn check(&self, command: &Command, opcode: u8) -> Result<(), Flaw> {
-        let Header { old_size, new_size, scratch, layout, .. } = self.header;
-        let fits = |at: u64, size: u64| at <= size && command.len <= size - at;
-        let (from_size, to_size, plain) = match command.op {
-            Op::Copy { .. } => (old_size, new_size, false),
-            Op::Repeat { .. } => (new_size, new_size, command.runs_on()),
-            Op::Add { .. } => (0, new_size, false),
-            Op::Fill(_) => (0, new_size, true),
-            Op::Save { .. } => (old_size, scratch.into(), true),
-            Op::Restore { slot, .. } if fits(slot.into(), scratch.into()) => {
-                (old_size, new_size, false)
-            }
-            Op::Restore { .. } => return Err(Flaw::Bounds),
-        };
-        if plain && opcode & (code::CORRECTED | code::PREDICTED) != 0 {
-            return Err(Flaw::Command);
-        }
-        if layout == Layout::Flash && self.in_step && matches!(command.op, Op::Save { .. }) {
-            return Err(Flaw::Order);
-        }
-        let inside = (1..=self.cursor.room(&self.header)).contains(&command.len)
-            && fits(command.to, to_size)
-            && command.from().is_none_or(|from| fits(from, from_size));
-        if inside { Ok(()) } else { Err(Flaw::Bounds) }
+    /// Reads a number that is valid only if it is far less than the most that this returns.
+    #[inline]
+    fn count(&mut self, kind: Kind, hint: u32) -> u32 {
+        self.decoder.number(kind, hint).min(1 << 30) as u32
     }
 
+    #[inline(never)]
     fn read_map(&mut self, words: &'m mut [u32]) -> Result<(), Error> {
         let count = self.header.map_entries as usize;
         if count == 0 {
@@ -311,21 +342,23 @@ impl<'m, S: Source> Reader<'m, S> {
         }
         let (entries, index) = words.split_at_mut_checked(2 * count).ok_or(Flaw::Map)?;
         let entries = entries.as_chunks_mut().0;
-        let absolute = self.decoder.number(Kind::Other, 4);
-        let (mut next_key, mut shift, mut valid) = (0_u64, 0_u32, absolute <= count as u64);
-        for (position, entry) in (0..).zip(entries.iter_mut()) {
-            if position == absolute as u32 {
-                (next_key, shift) = (0, 0);
+        let absolute = self.count(Kind::Other, 4) as usize;
+        let (mut next_key, mut shift, mut valid) = (Some(0_u32), 0_u32, absolute <= count);
+        for (position, entry) in entries.iter_mut().enumerate() {
+            if position == absolute {
+                (next_key, shift) = (Some(0), 0);
             }
-            let key = next_key.saturating_add(self.decoder.number(Kind::MapKey, 0));
-            valid &= key <= u32::MAX.into();
-            next_key = key.saturating_add(1);
+            let distance = u32::try_from(self.decoder.number(Kind::MapKey, 0)).ok();
+            let key = next_key.and_then(|key| key.checked_add(distance?));
+            valid &= key.is_some();
+            let key = key.unwrap_or(u32::MAX);
+            next_key = key.checked_add(1);
             let change = self.decoder.number(Kind::MapShift, 0).checked_sub(1);
             shift = shift.wrapping_add(change.map_or(0, unzigzag) as u32);
-            *entry = [key as u32, if change.is_some() { shift } else { Entry::LEAVE as u32 }];
+            *entry = [key, if change.is_some() { shift } else { Entry::LEAVE as u32 }];
         }
         self.decoder.frames.status()?;
-        self.map = ShiftMap::new(entries, absolute as usize, index);
+        self.map = ShiftMap::new(entries, absolute, index);
         if valid { Ok(()) } else { Err(Flaw::Map.into()) }
     }
 }

@@ -32,7 +32,7 @@ impl Source for &[u8] {
     fn read(&mut self, buffer: &mut [u8]) -> Result<usize, Unreadable> {
         let count = buffer.len().min(self.len());
         let (head, rest) = self.split_at(count);
-        buffer[..count].copy_from_slice(head);
+        buffer.iter_mut().zip(head).for_each(|(place, byte)| *place = *byte);
         *self = rest;
         Ok(count)
     }

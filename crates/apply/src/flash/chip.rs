@@ -101,7 +101,7 @@ impl<'m, F: Flash> Chip<'m, F> {
         let (mut hasher, mut done) = (Hasher::new(0), 0);
         while done < size {
             let count = self.page.len().min((size - done) as usize);
-            let piece = &mut self.page[..count];
+            let piece = self.page.split_at_mut(count).0;
             self.flash.tick();
             self.flash.read(self.partitions.image + done, piece)?;
             hasher.update(piece);

@@ -30,6 +30,7 @@ mod device;
 mod error;
 #[cfg(feature = "embedded-storage")]
 mod nor;
+mod pass;
 mod progress;
 mod step;
 mod updater;

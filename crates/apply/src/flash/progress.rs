@@ -4,7 +4,7 @@
 //! sequence (4) | task (4) | home (4) | digest (4) | checksum (8) | padding
 //! ```
 //!
-//! Records are little-endian, and lie 32 bytes or one unit apart, whichever is more. The one with
+//! Records are in the device's byte order, and lie 32 bytes or one unit apart, whichever is more. The one with
 //! the highest sequence number counts. They fill a sector from its start, and go on in its twin
 //! once that is erased, so the latest is never in danger.
 //!
@@ -32,29 +32,27 @@ struct Record {
     digest: u32,
 }
 
-/// A record's fields and checksum, as little-endian words.
-type Words = [[u8; 4]; 6];
+/// A record's fields and checksum.
+type Words = [u32; 6];
 
 impl Record {
     /// The checksum covers the address, so no copy of a record in scratch is taken for one.
     fn to_words(self, at: u32) -> Words {
-        let mut words =
-            [self.sequence, self.task, self.home, self.digest, at, 0].map(u32::to_le_bytes);
-        let checksum = hash(words.as_flattened());
-        (words[4], words[5]) =
-            ((checksum as u32).to_le_bytes(), ((checksum >> 32) as u32).to_le_bytes());
+        let mut words = [self.sequence, self.task, self.home, self.digest, at, 0];
+        let checksum = hash(bytemuck::bytes_of(&words));
+        (words[4], words[5]) = (checksum as u32, (checksum >> 32) as u32);
         words
     }
 
     fn read<F: Flash>(chip: &mut Chip<F>, at: u32) -> Result<Option<Self>, F::Error> {
         let mut words = Words::default();
-        chip.read(at, words.as_flattened_mut())?;
-        let field = |index: usize| u32::from_le_bytes(words[index]);
-        let record = Self { sequence: field(0), task: field(1), home: field(2), digest: field(3) };
-        let home = record.home.wrapping_sub(chip.partitions.spare);
-        let is_sector =
-            home < chip.partitions.spare_size && home & (chip.partitions.sector_size - 1) == 0;
-        Ok((is_sector && record.to_words(at) == words).then_some(record))
+        chip.read(at, bytemuck::bytes_of_mut(&mut words))?;
+        let [sequence, task, home, digest, ..] = words;
+        let record = Self { sequence, task, home, digest };
+        let Partitions { spare, spare_size, sector_size, .. } = chip.partitions;
+        let is_spare = home.wrapping_sub(spare) < spare_size && home & (sector_size - 1) == 0;
+        let [.., low, high] = record.to_words(at);
+        Ok((is_spare && (low, high) == (words[4], words[5])).then_some(record))
     }
 }
 
@@ -128,7 +126,7 @@ impl Progress {
         self.room -= STRIDE.max(chip.partitions.unit);
         self.latest = Record { sequence: self.latest.sequence.wrapping_add(1), task, home, digest };
         chip.seek(at);
-        chip.write(self.latest.to_words(at).as_flattened())?;
+        chip.write(bytemuck::bytes_of(&self.latest.to_words(at)))?;
         chip.flush()
     }
 }

@@ -1,13 +1,14 @@
 //! The calls that a bootloader makes.
 
-use ipdelta_format::{Header, Item, Layout, Opened, Reader};
+use ipdelta_format::{Header, Layout, Opened, Reader};
 
 use super::chip::Chip;
 use super::device::Stream;
+use super::pass::{Pass, Purpose};
 use super::progress::{FINISHED, Progress};
 use super::step::{Step, View};
 use super::{Error, Flash, Partitions, Patch};
-use crate::step::{min_work, run_command};
+use crate::step::min_work;
 
 /// What the image is, to a given patch.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -32,13 +33,6 @@ pub enum Outcome {
     Resumed,
     /// It was the new version already.
     AlreadyNew,
-}
-
-/// What a reading of the patch's frames is for.
-#[derive(Clone, Copy, PartialEq)]
-enum Pass {
-    Check,
-    Write,
 }
 
 /// Updates the image in one flash.
@@ -79,13 +73,12 @@ impl<'m, F: Flash> Updater<'m, F> {
         if self.is_half_done()? {
             return Ok(State::HalfDone);
         }
-        let opened = self.open(&mut patch)?;
-        self.identify(&opened.header)
+        self.identify(&Opened::read(&mut Stream { patch: &mut patch, at: 0 })?.header)
     }
 
     /// Does all that [`Self::apply`] does before its first erase, and tells how that would end.
     pub fn check(&mut self, mut patch: impl Patch) -> Result<Outcome, Error<F::Error>> {
-        self.update(&mut patch, &[Pass::Check])
+        self.update(&mut patch, &[Purpose::Check])
     }
 
     /// Makes the image the new version, from the old one or from wherever this patch was stopped.
@@ -93,7 +86,7 @@ impl<'m, F: Flash> Updater<'m, F> {
     /// It reads the patch twice. Nothing is erased until the geometry, the old image and all of the
     /// patch have been checked, and the update is not finished until the new image has been.
     pub fn apply(&mut self, mut patch: impl Patch) -> Result<Outcome, Error<F::Error>> {
-        self.update(&mut patch, &[Pass::Check, Pass::Write])
+        self.update(&mut patch, &[Purpose::Check, Purpose::Write])
     }
 
     /// As [`Self::apply`], for a link that gives the patch only once.
@@ -101,16 +94,18 @@ impl<'m, F: Flash> Updater<'m, F> {
     /// Each frame is checked before it is used. So a damaged or broken transfer leaves the image
     /// half done, and a sound transfer of the same patch then finishes it.
     pub fn apply_streamed(&mut self, mut patch: impl Patch) -> Result<Outcome, Error<F::Error>> {
-        self.update(&mut patch, &[Pass::Write])
+        self.update(&mut patch, &[Purpose::Write])
     }
 
     fn update(
         &mut self,
         patch: &mut dyn Patch,
-        passes: &[Pass],
+        passes: &[Purpose],
     ) -> Result<Outcome, Error<F::Error>> {
         let mut progress = self.progress()?;
-        let opened = self.open(patch)?;
+        let opened = Opened::read(&mut Stream { patch, at: 0 });
+        // Borrowed where it lies, to spare the stack a copy.
+        let opened = opened.as_ref().map_err(|error| *error)?;
         let header = &opened.header;
         // The hashes outrank the record, which knows nothing of an image that a debugger wrote.
         let outcome = match self.identify(header)? {
@@ -122,12 +117,12 @@ impl<'m, F: Flash> Updater<'m, F> {
             _ if progress.task() != FINISHED => Outcome::Resumed,
             _ => return Err(Error::WrongImage),
         };
-        for &pass in passes {
+        for &purpose in passes {
             if outcome != Outcome::AlreadyNew {
-                self.run(&opened, patch, &mut progress, pass)?;
+                self.run(opened, patch, &mut progress, purpose)?;
             }
         }
-        if passes.last() == Some(&Pass::Write) {
+        if passes.last() == Some(&Purpose::Write) {
             if outcome != Outcome::AlreadyNew && !self.holds(header.new_size, header.new_hash)? {
                 return Err(Error::Verify);
             }
@@ -145,11 +140,9 @@ impl<'m, F: Flash> Updater<'m, F> {
         Progress::read(&mut self.chip).map_err(Error::Flash)
     }
 
-    /// Reads the header, and checks that the patch fits the flash. All its offsets then fit 32 bits.
-    #[inline(never)]
-    fn open(&self, patch: &mut dyn Patch) -> Result<Opened, Error<F::Error>> {
-        let opened = Opened::read(&mut Stream { patch, at: 0 })?;
-        let (header, partitions) = (&opened.header, &self.chip.partitions);
+    /// Checks that the patch fits the flash.
+    fn check_geometry(&self, header: &Header) -> Result<(), Error<F::Error>> {
+        let partitions = &self.chip.partitions;
         if header.layout != Layout::Flash || header.step_size() != partitions.sector_size as usize {
             return Err(Error::Layout { needed: partitions.sector_size });
         }
@@ -161,10 +154,11 @@ impl<'m, F: Flash> Updater<'m, F> {
         if needed > partitions.spare_size >> header.step_bits {
             return Err(Error::Spare { needed });
         }
-        Ok(opened)
+        Ok(())
     }
 
     fn identify(&mut self, header: &Header) -> Result<State, Error<F::Error>> {
+        self.check_geometry(header)?;
         // The new version first: the old one may be the start of it.
         Ok(if self.holds(header.new_size, header.new_hash)? {
             State::New
@@ -179,14 +173,14 @@ impl<'m, F: Flash> Updater<'m, F> {
         self.chip.holds(size as u32, hash).map_err(Error::Flash)
     }
 
-    /// Decodes the whole patch. A pass that writes runs the tasks from the recorded one on.
+    /// Decodes the whole patch.
     #[inline(never)]
     fn run(
         &mut self,
         opened: &Opened,
         patch: &mut dyn Patch,
         progress: &mut Progress,
-        pass: Pass,
+        purpose: Purpose,
     ) -> Result<(), Error<F::Error>> {
         let (header, least) = (&opened.header, min_work(opened.header.predictors));
         let (work, memory) = match self.memory.split_at_mut_checked(header.reader_memory()) {
@@ -196,38 +190,10 @@ impl<'m, F: Flash> Updater<'m, F> {
                 return Err(Error::Memory { needed: (header.reader_memory() + buffers) as u32 });
             }
         };
-        let mut reader = Reader::new(opened, Stream { patch, at: opened.len.into() }, memory);
-        // Borrowed where it lies: a move would put a second reader on the stack.
-        let reader = reader.as_mut().map_err(|error| *error)?;
         let scratch = progress.scratch(&self.chip.partitions);
-        let mut view = View { chip: &mut self.chip, step: Step::default(), scratch };
-        let (first, mut task) = (progress.task(), 0);
-        loop {
-            view.chip.tick();
-            let command = match reader.next_item()? {
-                Item::Command(command) => command,
-                Item::EndOfStep => {
-                    view.step.end(header)?;
-                    continue;
-                }
-                Item::End if task < first => return Err(Error::WrongPatch),
-                Item::End => return view.chip.flush().map_err(Error::Flash),
-            };
-            let (begins, digest) = (view.step.enter(&command, header)?, reader.digest() as u32);
-            task += u32::from(begins);
-            if begins && task == first && digest != progress.digest() {
-                return Err(Error::WrongPatch);
-            }
-            if pass == Pass::Write && task >= first {
-                if begins {
-                    view.chip
-                        .flush()
-                        .and_then(|()| progress.record(view.chip, task, digest))
-                        .and_then(|()| view.erase_for(&command))
-                        .map_err(Error::Flash)?;
-                }
-                run_command(reader, &command, &mut view, work)?;
-            }
-        }
+        let view = View { chip: &mut self.chip, step: Step::default(), scratch };
+        let mut pass = Pass { purpose, view, progress, work, task: 0 };
+        let stream = Stream { patch, at: opened.len.into() };
+        Reader::scoped(opened, stream, memory, |reader| pass.run(reader))
     }
 }

@@ -17,6 +17,7 @@ mod words;
 #[cfg(feature = "x86")]
 mod x86;
 
+use crate::number::word;
 use crate::{Command, Op, ShiftMap, Table};
 
 /// A set of predictors.
@@ -135,12 +136,6 @@ trait Predictor {
     fn retarget(site: Site<Self::Form>, rewrite: &mut Rewrite, base: u32, target: u32);
 }
 
-/// The little-endian word at `at`. Sites lie within their slice, so this never pads.
-#[inline]
-fn word(bytes: &[u8], at: usize) -> u32 {
-    bytes.get(at..).and_then(<[u8]>::first_chunk).map_or(0, |word| u32::from_le_bytes(*word))
-}
-
 /// The indices of the words in `bytes` whose offsets in the file are multiples of `alignment`.
 #[inline]
 fn aligned(bytes: &[u8], base: u32, alignment: usize) -> impl Iterator<Item = usize> {
@@ -241,6 +236,7 @@ impl<'a> Window<'a> {
     }
 
     /// Rewrites the addresses in `out`, which must begin as a copy of the window's bytes.
+    #[inline(never)]
     pub fn predict(&self, predictors: Predictors, map: &ShiftMap, out: &mut [u8]) {
         let mut rewrite = Rewrite { read: self.bytes, out };
         for_each_predictor!(predictors, P => self.sites::<P>(|site, target| {

@@ -45,7 +45,7 @@ impl SavePlan {
     pub(crate) fn new(buffer: &Buffer) -> Result<Self, Error> {
         let (file, contents) = (buffer.file.clone(), buffer.contents().clone());
         let delta = delta(&file, &contents)?;
-        Ok(Self { file, contents, plan: order(&delta, u32::MAX), delta })
+        Ok(Self { file, contents, plan: order(&delta, STEP_BITS, u32::MAX), delta })
     }
 
     /// The size of the file before the save.
@@ -74,7 +74,7 @@ impl SavePlan {
         self.total(|op| op == Op::Add { lost: false })
     }
 
-    /// The bytes that are set aside to break cycles.
+    /// The bytes that are set aside to break cycles. One that fits in a step, 128 KiB, needs none.
     pub fn bytes_set_aside(&self) -> u64 {
         self.total(|op| matches!(op, Op::Save { .. } | Op::Add { lost: true }))
     }
@@ -115,7 +115,8 @@ impl SavePlan {
         let old = Clip::whole(self.file.clone());
         let hashes = [old.hash(usize::MAX)?, self.contents.hash(usize::MAX)?];
         // Whoever applies the patch should not have to raise a limit.
-        let plan = order(&self.delta, Limits::default().scratch.try_into().unwrap_or(u32::MAX));
+        let scratch = Limits::default().scratch.try_into().unwrap_or(u32::MAX);
+        let plan = order(&self.delta, STEP_BITS, scratch);
         self.encode(&plan, hashes, Codec::Zstd { block_bits: 20 }, usize::MAX, out)
             .map_err(|error| error.downcast().unwrap_or_else(Error::Write))
     }
@@ -179,8 +180,8 @@ impl fmt::Debug for SavePlan {
 }
 
 /// Whole spans are the digraph's vertices, so a cycle loses the overlap of its lightest edge.
-fn order(delta: &Delta, scratch: u32) -> Plan {
-    convert(delta, &Options { step_bits: STEP_BITS, scratch, split: false, ..Options::default() }).0
+fn order(delta: &Delta, step_bits: u8, scratch: u32) -> Plan {
+    convert(delta, &Options { step_bits, scratch, split: false, ..Options::default() }).0
 }
 
 /// Spans of the target become copies, unless they are in their place already. The rest are adds.
@@ -192,21 +193,57 @@ fn delta(target: &Arc<SourceFile>, contents: &Clip) -> Result<Delta, Error> {
     if contents.span_count() > MAX_COMMANDS {
         return Err(Error::PlanTooLarge);
     }
+    let mut pieces = 0;
     for (to, span) in contents.0.spans_from(0) {
-        match span.file().filter(|file| file.is_same_file(target)) {
+        let command = match span.file().filter(|file| file.is_same_file(target)) {
             Some(file) => {
                 // The file may have been opened twice. Both views are true only if they agree.
                 if !Arc::ptr_eq(file, target) {
                     file.check()?;
                 }
-                if span.offset != to {
-                    delta.push(Command::copy(span.offset, to, span.len));
-                }
+                (span.offset != to).then(|| Command::copy(span.offset, to, span.len))
             }
-            None => delta.push(Command::add(to, span.len)),
+            None => Some(Command::add(to, span.len)),
+        };
+        if let Some(command) = command {
+            pieces += command.len.div_ceil(1 << STEP_BITS);
+            delta.push(command);
+        }
+        if pieces > MAX_COMMANDS {
+            return Err(Error::PlanTooLarge);
         }
     }
-    target.check()?;
-    let commands = delta.commands.iter().map(|command| command.len.div_ceil(1 << STEP_BITS));
-    if commands.sum::<u64>() > MAX_COMMANDS { Err(Error::PlanTooLarge) } else { Ok(delta) }
+    target.check().map(|()| delta)
+}
+
+#[cfg(test)]
+mod tests {
+    use ipdelta_apply::file::{self, Target};
+
+    use super::*;
+    use crate::Series;
+
+    /// The libbls article's B4, which fits in any but the smallest steps. Its Q is bytes 15 to 24.
+    /// Without scratch, the same bytes travel in the patch, as they do beyond 4 GiB of it.
+    #[test]
+    fn b4_sets_aside_three_bytes() {
+        for scratch in [u32::MAX, 0] {
+            let file = tempfile::NamedTempFile::new().unwrap();
+            std::fs::write(&file, "0123456789.....abcdefghij..........ABCDEFGH").unwrap();
+            let (mut buffer, mut series) = (Buffer::open(&file).unwrap(), Series::new());
+            series.copy_to(35..43, 0).copy_to(0..10, 0).insert(0, "-=-=-=-=-=-=");
+            buffer.apply(series.copy_to(15..25, 0).replace(0..43, "+-+")).unwrap();
+            let mut plan = buffer.plan().unwrap();
+            plan.plan = order(&plan.delta, 4, scratch);
+            assert_eq!(plan.bytes_set_aside(), 3);
+
+            let mut target = Target::open(&file, &file::Options::default()).unwrap();
+            target.apply_kept(&[], |out| plan.write_unhashed(usize::MAX, out)).unwrap();
+            target.remove_journal().unwrap();
+            assert_eq!(
+                std::fs::read(&file).unwrap(),
+                b"ABCDEFGH0123456789-=-=-=-=-=-=abcdefghij+-+"
+            );
+        }
+    }
 }

@@ -1,6 +1,7 @@
 //! Holds buffers against a byte vector, and series against their formula.
 
 mod buffer;
+mod save;
 mod series;
 
 use std::fs;

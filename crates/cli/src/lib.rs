@@ -10,8 +10,11 @@ pub mod failure;
 mod generate;
 pub mod ipdiff;
 pub mod ipinfo;
+pub mod ippatch;
 pub mod output;
 pub mod output_args;
+pub mod patch_errors;
+pub mod signals;
 pub mod size;
 
 use std::process::ExitCode;

@@ -38,6 +38,14 @@ impl Output {
         Self::create(path)
     }
 
+    /// The temporary file, which can be read and written anywhere. A pipe or a device has none.
+    pub fn staged(&self) -> Option<&File> {
+        match &self.sink {
+            Sink::Direct(_) => None,
+            Sink::Staged(file, _) => Some(file.as_file()),
+        }
+    }
+
     /// The failure for an error that writing gave.
     pub fn failure(&self, error: &io::Error) -> Failure {
         Failure::io("write", &self.path, error)

@@ -3,6 +3,10 @@
 mod diff;
 
 pub use diff::{DiffError, DiffOptions, DiffReport, Flash, diff};
+pub mod patch;
+
+pub use patch::PatchOptions;
+
 pub use ipdelta_convert::Policy;
 pub use ipdelta_diff::{Algorithm, Effort};
 pub use ipdelta_encode::Compression;

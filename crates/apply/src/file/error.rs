@@ -55,6 +55,8 @@ pub enum Cause {
     DeviceTooSmall { size: u64, needed: u64 },
     #[error("a block device has no directory for its journal")]
     JournalRequired,
+    #[error("the target cannot be its own journal")]
+    JournalIsTarget,
 
     #[error("the target has {found} bytes; the old version has {old} and the new one {new}")]
     WrongSize { found: u64, old: u64, new: u64 },

@@ -99,6 +99,8 @@ impl<'a> JournalFile<'a> {
     }
 
     pub fn unlink(&self) -> Result<(), Cause> {
+        // A power cut can bring back the draft of an earlier attempt.
+        self.discard_draft();
         match self.disk.remove(&self.path) {
             Err(error) if error.kind() == ErrorKind::NotFound => Ok(()),
             result => result.map_err(failed("remove", &self.path)),

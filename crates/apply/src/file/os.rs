@@ -127,20 +127,20 @@ impl Locked {
         }
     }
 
+    /// Whether `path` is one of the target's names.
+    pub fn is_at(&self, path: &Path) -> bool {
+        let both = self.file.metadata().ok().zip(fs::metadata(path).ok());
+        both.is_some_and(|(own, other)| storage::is_same_file(&own, &other))
+    }
+
     /// The default place of the journal: beside the real name, or beside a hard link in the same
     /// directory if a run through that name has left one.
     pub fn journal_path(&self, path: &Path) -> Result<PathBuf, Cause> {
         let real = fs::canonicalize(path).map_err(failed("resolve", path))?;
         let through_link = || {
-            let metadata = self.file.metadata().ok()?;
-            fs::read_dir(real.parent()?)
-                .ok()?
-                .flatten()
-                .filter(|entry| {
-                    entry.metadata().is_ok_and(|m| storage::is_same_file(&m, &metadata))
-                })
-                .map(|entry| journal_beside(&entry.path()))
-                .find(|journal| journal.exists())
+            let names = fs::read_dir(real.parent()?).ok()?.flatten().map(|entry| entry.path());
+            let links = names.filter(|name| self.is_at(name));
+            links.map(|link| journal_beside(&link)).find(|journal| journal.exists())
         };
         Ok((self.links > 1).then(through_link).flatten().unwrap_or_else(|| journal_beside(&real)))
     }

@@ -49,6 +49,9 @@ impl Target<'static> {
         if locked.is_device && options.journal == Journal::Beside && !options.check {
             return Err(Cause::JournalRequired.into());
         }
+        if matches!(&options.journal, Journal::At(journal) if locked.is_at(journal)) {
+            return Err(Cause::JournalIsTarget.into());
+        }
         let Locked { file, is_device, links } = locked;
         Ok(Self { is_device, links, ..Self::on(&Os, Box::new(file), path, beside, options)? })
     }

@@ -1,0 +1,181 @@
+//! Small patches with every feature that makes in-place patching hard.
+
+use ipdelta_apply::file::sim::SimDisk;
+use ipdelta_apply::file::{Error, Options, Patch, Report};
+use ipdelta_format::predict::Predictors;
+use ipdelta_format::{Codec, Command, Delta, Header, Layout, Op, Plan, Writer, hash};
+
+/// A xorshift generator.
+pub struct Rng(u64);
+
+impl Rng {
+    pub fn new(seed: u64) -> Self {
+        Self(hash(&seed.to_le_bytes()) | 1)
+    }
+
+    pub fn below(&mut self, bound: u64) -> u64 {
+        self.0 ^= self.0 << 13;
+        self.0 ^= self.0 >> 7;
+        self.0 ^= self.0 << 17;
+        (self.0 >> 11) % bound
+    }
+
+    pub fn bytes(&mut self, count: u64) -> Vec<u8> {
+        (0..count).map(|_| self.below(256) as u8).collect()
+    }
+}
+
+pub struct Case {
+    pub name: String,
+    pub old: Vec<u8>,
+    pub new: Vec<u8>,
+    pub plan: Plan,
+    pub patch: Vec<u8>,
+    /// Apply it as an edit: no hashes.
+    pub unhashed: bool,
+}
+
+pub fn header(plan: &Plan, old: &[u8], new: &[u8]) -> Header {
+    Header {
+        predictors: Predictors::NONE,
+        old_size: plan.old_size,
+        new_size: plan.new_size,
+        old_hash: hash(old),
+        new_hash: hash(new),
+        layout: plan.layout,
+        step_bits: plan.step_bits,
+        frame_bits: 5,
+        codec: Codec::None,
+        scratch: plan.scratch,
+        map_entries: 0,
+    }
+}
+
+/// The patch with these steps. Its literals come from `new`.
+pub fn encode(header: &Header, steps: &[Vec<Command>], new: &[u8]) -> Vec<u8> {
+    let mut writer = Writer::new(header, &Default::default(), 1, Vec::new()).unwrap();
+    for step in steps {
+        for command in step {
+            match command.op {
+                Op::Add { .. } => {
+                    writer.add(command, &new[command.to as usize..command.end() as usize], false);
+                }
+                _ => writer.command(command),
+            }
+        }
+        writer.end_step().unwrap();
+    }
+    writer.finish().unwrap()
+}
+
+/// The converter's options for steps of 64 bytes.
+pub fn tiny(layout: Layout, scratch: u32) -> ipdelta_convert::Options {
+    ipdelta_convert::Options { layout, step_bits: 6, scratch, ..Default::default() }
+}
+
+impl Case {
+    /// Random reference bytes and literals for these commands, which ascend.
+    pub fn new(
+        name: &str,
+        sizes: [u64; 2],
+        commands: &[Command],
+        options: ipdelta_convert::Options,
+    ) -> Self {
+        let mut rng = Rng::new(hash(name.as_bytes()));
+        let old = rng.bytes(sizes[0]);
+        let mut new = old.clone();
+        new.resize(sizes[1] as usize, 0);
+        for command in commands {
+            for index in 0..command.len {
+                new[(command.to + index) as usize] = match command.op {
+                    Op::Copy { from } => old[(from + index) as usize],
+                    Op::Repeat { from } => new[(from + index) as usize],
+                    Op::Fill(byte) => byte,
+                    _ => rng.below(256) as u8,
+                };
+            }
+        }
+        let delta = Delta { old_size: sizes[0], new_size: sizes[1], commands: commands.to_vec() };
+        let (plan, _) = ipdelta_convert::convert(&delta, &options);
+        let patch = encode(&header(&plan, &old, &new), &plan.steps, &new);
+        Self { name: name.to_owned(), old, new, plan, patch, unhashed: false }
+    }
+
+    /// Commands of every kind, with kept bytes between some. `scale` is about the files' size.
+    pub fn random(seed: u64, scale: u64, options: ipdelta_convert::Options) -> Self {
+        let mut rng = Rng::new(seed);
+        let sizes = [(); 2].map(|()| scale / 2 + rng.below(scale));
+        let (mut commands, mut to) = (Vec::new(), 0);
+        while to < sizes[1] {
+            let longest = [8, scale / 16, scale / 4][rng.below(3) as usize];
+            let len = (1 + rng.below(longest)).min(sizes[1] - to);
+            match rng.below(9) {
+                0 | 1 if to + len <= sizes[0] => {}
+                2 if to > 0 => commands.push(Command::repeat(rng.below(to), to, len)),
+                3 => commands.push(Command::fill(rng.below(2) as u8, to, len)),
+                4 => commands.push(Command::add(to, len)),
+                _ => commands.push(Command::copy(rng.below(sizes[0] - len), to, len)),
+            }
+            to += len;
+        }
+        Self::new(&format!("random{seed}"), sizes, &commands, options)
+    }
+
+    pub fn patch(&self, stream: bool) -> Patch<'_> {
+        let patch = if stream { Patch::stream(&self.patch[..]) } else { Patch::bytes(&self.patch) };
+        if self.unhashed { patch.unhashed(b"an edit") } else { patch }
+    }
+
+    pub fn apply(&self, disk: &SimDisk, options: &Options) -> Result<Report, Error> {
+        disk.open(options)?.apply(self.patch(false))
+    }
+}
+
+/// Options under which a batch holds about `budget` bytes.
+pub fn batches_of(budget: u64) -> Options {
+    let mut options = Options::default();
+    options.journal_size = 8192 + 2 * budget;
+    options
+}
+
+/// One byte put in front: a copy that overlaps itself, and growth.
+pub fn insertion() -> Case {
+    let commands = [Command::add(0, 1), Command::copy(0, 1, 300)];
+    Case::new("insertion", [300, 301], &commands, tiny(Layout::InPlace, 0))
+}
+
+/// The other overlap, and shrinkage.
+pub fn removal() -> Case {
+    Case::new("removal", [300, 290], &[Command::copy(20, 10, 280)], tiny(Layout::InPlace, 0))
+}
+
+/// Halves swapped: one long cycle.
+pub fn swap(name: &str, options: ipdelta_convert::Options) -> Case {
+    Case::new(name, [300, 300], &[Command::copy(130, 0, 170), Command::copy(0, 170, 130)], options)
+}
+
+pub fn hard_cases() -> Vec<Case> {
+    let in_place = tiny(Layout::InPlace, 0);
+    let with_gaps = [Command::copy(9, 3, 40), Command::add(50, 2), Command::copy(44, 60, 90)];
+    let cases = vec![
+        insertion(),
+        removal(),
+        swap("cycle", in_place),
+        swap("scratch", tiny(Layout::InPlace, 200)),
+        swap("flash", tiny(Layout::Flash, 128)),
+        Case::new("gaps", [200, 200], &with_gaps, in_place),
+        Case::new("truncation", [100, 40], &[], in_place),
+        Case::new(
+            "from-empty",
+            [0, 100],
+            &[Command::add(0, 7), Command::repeat(0, 7, 93)],
+            in_place,
+        ),
+        Case { unhashed: true, ..swap("edit", tiny(Layout::InPlace, 200)) },
+        Case { unhashed: true, name: "shrinking-edit".into(), ..removal() },
+        Case::random(1, 400, tiny(Layout::InPlace, 64)),
+        Case::random(2, 400, tiny(Layout::InPlace, 64)),
+    ];
+    assert!(cases[3].plan.scratch > 0 && cases[4].plan.scratch > 0);
+    cases
+}

@@ -1,0 +1,4 @@
+//! The file driver, on the simulated disk and on real files.
+
+mod cases;
+mod faults;

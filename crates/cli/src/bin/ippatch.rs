@@ -1,0 +1,5 @@
+//! The `ippatch` command.
+
+fn main() -> std::process::ExitCode {
+    ipdelta_cli::main(ipdelta_cli::ippatch::run)
+}

@@ -1,0 +1,288 @@
+//! `ippatch`: applies a patch, in place or to a separate file.
+
+mod input;
+
+use std::fs::{self, File};
+use std::io::{self, Read, Seek};
+use std::path::{Path, PathBuf};
+use std::time::Instant;
+
+use ipdelta::patch::{Cause, Error, Journal, Limits, Outcome, Patch, Report, State};
+use ipdelta::{FormatError, PatchOptions};
+
+use crate::console::{Console, Verbosity};
+use crate::failure::{Exit, Failure, quote};
+use crate::output::{Output, write_stats};
+use crate::patch_errors::failed_run;
+use crate::signals::Stop;
+use crate::size;
+
+const AFTER_HELP: &str = "\
+Examples:
+  ippatch app.bin update.ipd                      patch in place; the same again resumes
+  ippatch --check app.bin update.ipd              only see whether it applies
+  ippatch app.bin update.ipd -o new.bin           leave app.bin as it is
+  curl -fsS \"$URL\" | ippatch disk.img -           patch while downloading
+  ippatch --pubkey vendor.pub app.bin update.ipd  require update.ipd.minisig
+  ippatch --journal /data/b.ipjournal /dev/mmcblk0p3 rootfs.ipd
+
+Exit codes:
+  0  done, or already the new version
+  1  an I/O error, no room, or the target is in use; it is untouched
+  2  a wrong call; the target is untouched
+  3  the target is neither version, or does not go with its journal; it is untouched
+  4  the patch is damaged, foreign, too new, wrongly signed or past a limit; the target is untouched
+  5  stopped part-way; the message says how to finish";
+
+/// Turn a file into its new version, in its own storage
+#[derive(clap::Parser, Debug)]
+#[command(name = "ippatch", version, after_help = AFTER_HELP)]
+pub struct Args {
+    /// The file or block device that holds the old version
+    target: PathBuf,
+
+    /// The patch, or - for standard input
+    patch: PathBuf,
+
+    /// Check the patch, the target and the room for it, and write nothing
+    #[arg(long)]
+    check: bool,
+
+    /// Leave TARGET alone, and write the new version here; - is standard output
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+
+    /// Keep the journal here; it is removed on success [default: TARGET.ipjournal]
+    #[arg(long, value_name = "PATH", conflicts_with_all = ["no_journal", "output"])]
+    journal: Option<PathBuf>,
+
+    /// Use no extra space, at a risk: a crash, a power cut or a cut stream ruins TARGET for good
+    #[arg(long)]
+    no_journal: bool,
+
+    /// Let the journal take this much beside the patch's scratch, from 256k to 16m [default: 8m]
+    #[arg(long, value_name = "SIZE", value_parser = journal_size, conflicts_with = "no_journal")]
+    journal_size: Option<u64>,
+
+    /// Require a signature made with this minisign key
+    #[arg(long, value_name = "FILE")]
+    pubkey: Option<PathBuf>,
+
+    /// Where the signature is [default: PATCH.minisig]
+    #[arg(long, value_name = "FILE", requires = "pubkey")]
+    signature: Option<PathBuf>,
+
+    /// Write JSON here: bytes_read, bytes_written, journal_bytes_written, syncs
+    #[arg(long, value_name = "FILE")]
+    stats: Option<PathBuf>,
+
+    #[command(flatten)]
+    verbosity: Verbosity,
+
+    #[command(flatten)]
+    limits: LimitArgs,
+}
+
+#[derive(clap::Args, Debug)]
+#[command(next_help_heading = "The most that a patch may ask for")]
+struct LimitArgs {
+    /// Memory to decode and check it [default: 256m]
+    #[arg(long, value_name = "SIZE", value_parser = size::parse)]
+    max_memory: Option<u64>,
+
+    /// Scratch space [default: 1g]
+    #[arg(long, value_name = "SIZE", value_parser = size::parse)]
+    max_scratch: Option<u64>,
+
+    /// Growth of the target [default: 64g]
+    #[arg(long, value_name = "SIZE", value_parser = size::parse)]
+    max_growth: Option<u64>,
+
+    /// Commands [default: 256m]
+    #[arg(long, value_name = "COUNT", value_parser = size::parse)]
+    max_commands: Option<u64>,
+}
+
+impl LimitArgs {
+    fn limits(&self) -> Limits {
+        let mut limits = Limits::default();
+        limits.memory = self.max_memory.unwrap_or(limits.memory);
+        limits.scratch = self.max_scratch.unwrap_or(limits.scratch);
+        limits.growth = self.max_growth.unwrap_or(limits.growth);
+        limits.commands = self.max_commands.unwrap_or(limits.commands);
+        limits
+    }
+}
+
+fn journal_size(text: &str) -> Result<u64, String> {
+    let size = Some(size::parse(text)?).filter(|size| (256 << 10..=16 << 20).contains(size));
+    size.ok_or("give a size from 256k to 16m".to_owned())
+}
+
+pub fn run(args: Args) -> Result<(), Failure> {
+    args.check_names()?;
+    let (console, start) = (Console::new("ippatch", args.verbosity), Instant::now());
+    let report = args.apply(&console).map_err(|failure| args.swapped().unwrap_or(failure))?;
+    let target = quote(&args.target);
+    console.note(match (report.outcome, &args.output) {
+        (Outcome::AlreadyNew, Some(_)) if !args.check => {
+            format!("{target} is already the new version; copied it")
+        }
+        (Outcome::AlreadyNew, _) => format!("{target} is already the new version; nothing written"),
+        (Outcome::WouldResume, _) => format!("{target} is half done, and this patch can finish it"),
+        _ if args.check => format!("the patch applies to {target}; nothing written"),
+        (Outcome::Resumed, _) => format!("resumed and patched {target}"),
+        (_, Some(output)) => format!("wrote the new version to {}", quote(output)),
+        (_, None) => format!("patched {target}"),
+    });
+    let Report { bytes_read, bytes_written, journal_bytes_written, syncs, .. } = report;
+    let [read, written, journaled] =
+        [bytes_read, bytes_written, journal_bytes_written].map(size::show);
+    console.detail(format_args!(
+        "read {read}, wrote {written} and journaled {journaled}, with {syncs} syncs, in {:.2?}",
+        start.elapsed()
+    ));
+    let stats = serde_json::json!({
+        "bytes_read": bytes_read,
+        "bytes_written": bytes_written,
+        "journal_bytes_written": journal_bytes_written,
+        "syncs": syncs,
+    });
+    args.stats.as_deref().map_or(Ok(()), |path| write_stats(path, &stats))
+}
+
+impl Args {
+    /// Refuses, before any work, outputs that would replace an input or that cannot be written.
+    fn check_names(&self) -> Result<(), Failure> {
+        let refuse = |message: String| Err(Failure::new(Exit::Usage, message));
+        if is_dash(&self.target) && (self.output.is_none() || is_dash(&self.patch)) {
+            return refuse(
+                "TARGET can be standard input only with `-o FILE` and a PATCH file".into(),
+            );
+        }
+        if self.journal.as_deref().is_some_and(is_dash) {
+            return refuse("the journal must be a file; give `--journal` a path".into());
+        }
+        let real = |path: &Path| fs::canonicalize(path).ok().filter(|_| !is_dash(path));
+        let inputs = [&self.target, &self.patch].into_iter().chain(&self.pubkey);
+        let inputs: Vec<_> = inputs.chain(&self.signature).filter_map(|path| real(path)).collect();
+        let mut outputs = Vec::new();
+        for path in self.output.iter().chain(&self.stats).chain(&self.journal) {
+            if real(path).is_some_and(|real| inputs.contains(&real)) {
+                return refuse(format!("{} is an input; write to another file", quote(path)));
+            }
+            if outputs.contains(&path) {
+                return refuse(format!("{} is named twice; give each output a file", quote(path)));
+            }
+            outputs.push(path);
+        }
+        let stats = self.stats.as_deref().filter(|path| path.is_dir() || !path.exists());
+        stats.map_or(Ok(()), |path| Output::create(Some(path)).map(drop))
+    }
+
+    fn apply(&self, console: &Console) -> Result<Report, Failure> {
+        let stop = Stop::on_signals();
+        let requested = stop.clone();
+        let journal = match (&self.journal, self.no_journal) {
+            (Some(path), _) => Journal::At(path.clone()),
+            (None, true) => Journal::Off,
+            (None, false) => Journal::Beside,
+        };
+        let mut options = PatchOptions::new()
+            .journal(journal)
+            .check(self.check)
+            .limits(self.limits.limits())
+            .monitor(console.monitor_until(move || requested.is_requested()));
+        if let Some(size) = self.journal_size {
+            options = options.journal_size(size);
+        }
+        let patch = input::open_patch(self, &stop)?;
+        let is_stream = patch.is_stream();
+        let result = match &self.output {
+            Some(output) => self.rebuild(&options, patch, output)?,
+            None => options.open(&self.target).and_then(|target| {
+                if target.links() > 1 && !self.check {
+                    let (name, others) = (quote(&self.target), target.links() - 1);
+                    console.warn(format_args!(
+                        "{name} has {others} more hard link(s); those other names change too"
+                    ));
+                }
+                if let Some(real) = fs::read_link(&self.target).ok().filter(|_| !self.check) {
+                    let (name, real) = (quote(&self.target), quote(&real));
+                    console.warn(format_args!("{name} is a symbolic link; {real} changes too"));
+                }
+                target.apply(patch)
+            }),
+        };
+        result.map_err(|error| self.failure(error, is_stream, &stop))
+    }
+
+    fn failure(&self, mut error: Error, is_stream: bool, stop: &Stop) -> Failure {
+        if stop.is_requested() && matches!(error.cause, Cause::PatchIo(_)) {
+            error.cause = Cause::Cancelled;
+        }
+        let mut failure = failed_run(&self.target, &self.patch, &error);
+        // A cut download is an interruption, however early it comes.
+        let is_cut = is_stream && matches!(error.cause, Cause::Patch(FormatError::Truncated));
+        if is_cut && error.state == State::Untouched && self.output.is_none() && !self.check {
+            let name = quote(&self.target);
+            failure.exit = Exit::Interrupted;
+            failure.message +=
+                &format!("\nnothing was written to {name}; run the same command again");
+        }
+        failure
+    }
+
+    /// The outer error is the output's, and the inner one the run's.
+    fn rebuild(
+        &self,
+        options: &PatchOptions,
+        patch: Patch,
+        path: &Path,
+    ) -> Result<Result<Report, Error>, Failure> {
+        let old = input::open_old(&self.target)?;
+        let mut output = (!self.check).then(|| Output::for_patch(Some(path))).transpose()?;
+        let failed = |error| Failure::io("write", path, &error);
+        let rebuild = |out| options.rebuild((&old, &self.target), patch, (out, path));
+        let result = match output.as_ref().and_then(Output::staged) {
+            Some(file) => rebuild(file),
+            // Commands come in any order, so a pipe gets the version only when it is whole.
+            None => {
+                let spool = tempfile::tempfile().map_err(failed)?;
+                let result = rebuild(&spool);
+                if let (Ok(_), Some(output)) = (&result, &mut output) {
+                    (&spool)
+                        .rewind()
+                        .and_then(|()| io::copy(&mut &spool, output))
+                        .map_err(failed)?;
+                }
+                result
+            }
+        };
+        if let (Ok(_), Some(output)) = (&result, output) {
+            output.staged().map_or(Ok(()), File::sync_data).map_err(failed)?;
+            output.commit()?;
+        }
+        Ok(result)
+    }
+
+    /// The failure to show instead of any other, if TARGET is a patch and PATCH is not.
+    fn swapped(&self) -> Option<Failure> {
+        let is_patch = |path: &Path| {
+            let mut start = Vec::new();
+            let file = File::open(Some(path).filter(|path| path.is_file())?).ok()?;
+            file.take(4).read_to_end(&mut start).ok().map(|_| start == b"\x89IPD")
+        };
+        let (target, patch) = (quote(&self.target), quote(&self.patch));
+        let message = format!(
+            "{patch} is not an ipdelta patch, and {target} is one; \
+             the arguments are swapped: ippatch {patch} {target}"
+        );
+        (is_patch(&self.target)? && !is_patch(&self.patch)?)
+            .then(|| Failure::new(Exit::BadPatch, message))
+    }
+}
+
+fn is_dash(path: &Path) -> bool {
+    path == Path::new("-")
+}

@@ -88,7 +88,7 @@ impl Rescue<'_> {
         detours.dedup_by(|next, last| last.absorb(next));
         let mut at = copy.to;
         for repeat in detours {
-            if repeat.len >= WORTH_A_COMMAND && !repeat.runs_on() && self.has_source(&repeat) {
+            if repeat.len >= crate::K[6] && !repeat.runs_on() && self.has_source(&repeat) {
                 self.lose(copy.within(at..repeat.to), overwriter);
                 self.out.push(repeat);
                 at = repeat.end();

@@ -81,7 +81,7 @@ pub fn check(patch: impl Read, files: Files, monitor: &Monitor) -> Result<(), Er
         }
     }
     ledger.finish().map_err(unproven)?;
-    if crate::knob("DEBUG", 0) == 1 {
+    if crate::knob("DEBUG", 0) + crate::knob("KINDS", 0) > 0 {
         eprintln!("{:?} {:?}", reader.breakdown(), header.codec);
     }
     for kept in ledger.written().gaps(0..header.new_size) {

@@ -24,7 +24,7 @@ const SAMPLE: usize = 512;
 
 /// An entry costs about two and a half corrections.
 fn penalty() -> u64 {
-    crate::knob("PEN", VOTE * 5 / 2)
+    crate::knob("PEN", 14)
 }
 
 /// How each copy is predicted.

@@ -61,12 +61,14 @@ pub(crate) struct Sources {
 
 impl Sources {
     /// Selectors below `RECENT` name an alignment, the next `RECENT` add a distance to one, and
-    /// this last one adds a distance to the end of the latest read.
+    /// the last two add one to the end of the latest read, or to the command's own `to`.
     pub const AFTER_READ: usize = 2 * RECENT;
+    pub const IN_PLACE: usize = Self::AFTER_READ + 1;
 
     pub fn base(&self, selector: usize, to: Offset) -> Offset {
         match selector {
             Self::AFTER_READ => self.read_end,
+            Self::IN_PLACE => to,
             _ => to.wrapping_add(self.alignments[selector % RECENT]),
         }
     }

@@ -319,7 +319,7 @@ impl<'m, S: Source> Reader<'m, S> {
         let base = self.cursor.sources[list & 1].base(selector, to);
         match selector {
             ..RECENT => Ok(base),
-            RECENT..=Sources::AFTER_READ => Ok(self.offset(Kind::Distance, list as u32, base)),
+            RECENT..=Sources::IN_PLACE => Ok(self.offset(Kind::Distance, list as u32, base)),
             _ => Err(Flaw::Command),
         }
     }

@@ -177,12 +177,13 @@ impl<W: Write> Writer<W> {
             let cost = |&selector: &usize| {
                 let toll = match selector {
                     RECENT => 0,
+                    Sources::IN_PLACE if list == 1 => 0,
                     Sources::AFTER_READ => 2,
                     _ => 3,
                 };
                 (away(selector) | 1).ilog2() + toll
             };
-            (RECENT..=Sources::AFTER_READ).min_by_key(cost).unwrap_or(RECENT)
+            (RECENT..=Sources::IN_PLACE).min_by_key(cost).unwrap_or(RECENT)
         });
         let away = away(selector);
         self.encoder.byte(Kind::Source, list as u32, selector as u8);

@@ -22,6 +22,13 @@ pub(super) struct Ahead {
     pub barred: [u16; LANES],
 }
 
+/// What a byte costs in the literal lane, and what it costs to enter that lane there.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct Terms {
+    pub price: i16,
+    pub toll: i16,
+}
+
 pub(super) struct Lanes {
     /// How much dearer each lane is than the best.
     pub excess: [i16; LANES],
@@ -42,6 +49,12 @@ impl Lanes {
             [by_lane(costs.literal, costs.correction), by_lane(costs.literal, costs.digit)];
         let toll = by_lane(costs.add, costs.new_copy);
         Self { excess: [BARRED; LANES], toll, entry: [0; LANES], price: prices[0], prices }
+    }
+
+    /// Sets the literal lane's terms for the next byte.
+    #[inline]
+    pub fn offer(&mut self, terms: Terms) {
+        (self.price[LITERAL], self.toll[LITERAL]) = (terms.price, terms.toll);
     }
 
     /// Moves on by one byte from `waypoint`. Returns the best lane, and what its cost has grown by.

@@ -8,7 +8,7 @@ use ipdelta_host::Data;
 use ipdelta_host::kernels::{common_suffix, run_length};
 
 use super::candidates::{Alignment, Sources, WINDOW};
-use super::lanes::{Ahead, BARRED, LANES, LITERAL, Lanes};
+use super::lanes::{Ahead, BARRED, LANES, LITERAL, Lanes, Terms};
 use super::tuning::Tuning;
 
 /// The cheapest way found to write everything before `at`. Its last command began at waypoint
@@ -28,6 +28,9 @@ const FILL: u32 = u32::MAX - 1;
 /// A run of this length is worth a fill.
 const RUN: usize = 32;
 
+/// How many commands back an alignment counts as known.
+const REMEMBERED: usize = 6;
+
 /// How many new alignments one window may bring.
 const NEWCOMERS: usize = 3;
 
@@ -36,10 +39,6 @@ struct Lane {
     alignment: Alignment,
     /// Its offset's place in `offsets`.
     id: u32,
-    /// The lane that is wanted until the earliest offset is the first to go.
-    wanted_until: u64,
-    /// It has been the best, so a command can name it cheaply.
-    known: bool,
 }
 
 pub(super) struct Parser<'a> {
@@ -50,13 +49,19 @@ pub(super) struct Parser<'a> {
     bytes: &'a [u8],
     start: u64,
     step: usize,
+    /// If the part has commands already, which the literal lane then stands for: each byte's terms.
+    pub terms: Vec<Terms>,
     lanes: [Lane; LANES],
     race: Lanes,
     best: usize,
-    /// The offset of the last copy that was the best.
-    latest: u64,
+    /// The offset near which matches are looked for, and until when it holds that place.
+    anchor: (u64, u64),
+    /// The copy that has withstood the latest challenges, and how many.
+    champion: (u32, u32),
     path: Vec<Waypoint>,
     offsets: Vec<u64>,
+    /// The offsets of the best path's latest copies.
+    known: Vec<u64>,
     found: Vec<(u64, u64)>,
 }
 
@@ -69,21 +74,25 @@ impl<'a> Parser<'a> {
             bytes: &[],
             start: 0,
             step: 0,
+            terms: Vec::new(),
             lanes: Default::default(),
             race: Lanes::new(&tuning.costs),
             best: LITERAL,
-            latest: 0,
+            anchor: (0, 0),
+            champion: (ADD, 0),
             path: Vec::new(),
             offsets: Vec::new(),
+            known: Vec::new(),
             found: Vec::new(),
         }
     }
 
     /// Drops what earlier parts have taught, so that a result does not depend on its thread.
     pub fn forget(&mut self) {
-        (self.lanes, self.latest) = Default::default();
+        (self.lanes, self.anchor, self.champion) = Default::default();
         self.race = Lanes::new(&self.tuning.costs);
         self.offsets.clear();
+        self.known.clear();
     }
 
     /// Appends commands that write the same as `add`, and that `step` can run.
@@ -93,7 +102,7 @@ impl<'a> Parser<'a> {
         self.path.clear();
         self.path.push(Waypoint { at: 0, cost: 0, entry: 0, command: ADD });
         if let Some(in_place) = self.sources.align(add.to, add.to, step) {
-            self.admit(in_place, self.tuning.costs.known_copy, 0);
+            self.admit(LANES - 1, in_place);
         }
         // Where the latest match was, and where the search is to resume after a skip.
         let (mut matched, mut resume) = (0, 0);
@@ -110,7 +119,10 @@ impl<'a> Parser<'a> {
             self.recruit();
             self.compete();
             // Only a full sweep of the stride is sure to meet a sample, so skips come between those.
-            if self.best == LITERAL && self.at() >= resume.max(matched) + sweep as usize {
+            if self.best == LITERAL
+                && self.terms.is_empty()
+                && self.at() >= resume.max(matched) + sweep as usize
+            {
                 let skip = (((self.at() - matched) >> self.tuning.patience) * WINDOW)
                     .min(self.reach() / 2);
                 self.skip(skip.min(self.bytes.len() - self.at()));
@@ -133,6 +145,12 @@ impl<'a> Parser<'a> {
         (self.start + self.at() as u64, &self.bytes[self.at()..])
     }
 
+    /// Where copies must end. A command that goes on beyond the part has to be resumed within it.
+    fn end_of_copies(&self) -> u64 {
+        let resumes = self.terms.last().is_some_and(|terms| terms.price == 0);
+        self.start + self.bytes.len() as u64 - u64::from(resumes)
+    }
+
     /// How far back a new alignment is tried.
     fn reach(&self) -> usize {
         let strides = self.sources.indexes.iter().map(|index| index.sampling.stride);
@@ -151,11 +169,15 @@ impl<'a> Parser<'a> {
 
     /// Runs the best lane on for as long as it matches well.
     fn follow(&mut self) {
-        let Tuning { tolerance, lead, costs, .. } = *self.tuning;
+        let Tuning { tolerance, trust, lead, costs, .. } = *self.tuning;
         let Lane { alignment, id, .. } = self.lanes[self.best].clone();
         let (first, _) = self.rest();
-        let end = alignment.valid.end.min(self.start + self.bytes.len() as u64);
+        let end = alignment.valid.end.min(self.end_of_copies());
         let (mut to, mut cost) = (first, 0);
+        // Each challenge that a copy withstands doubles the corrections that it may make unchallenged.
+        let wins = if self.champion.0 == id { (self.champion.1 + 1).min(trust) } else { 0 };
+        let mut credit = (1_u32 << wins) - 1;
+        self.champion = (id, wins);
         while to < end {
             let from = alignment.source(to);
             let differences =
@@ -165,7 +187,8 @@ impl<'a> Parser<'a> {
                 to += self.sources.data.common_prefix(from, &self.new, to, end - to);
             } else if equal >= lead || equal > 0 && to > first {
                 to = end.min(to + equal);
-            } else if differences.count_ones() <= tolerance && to + 64 <= end {
+            } else if credit > 0 && differences.count_ones() <= tolerance && to + 64 <= end {
+                credit -= 1;
                 let run = (differences >> equal).trailing_ones();
                 cost += costs.correction as u32 + (run - 1) * costs.digit as u32;
                 to += equal + u64::from(run);
@@ -193,14 +216,16 @@ impl<'a> Parser<'a> {
             }
         }
         self.advance((to - first) as usize, cost, self.race.entry[self.best], id);
-        self.lanes[self.best].wanted_until = to + (4 * (to - first)).min(4096);
+        self.review();
     }
 
     /// Passes over a run of one byte, if one begins here, or tells that the part has ended.
     fn fill(&mut self) -> bool {
         let (_, rest) = self.rest();
-        let len = run_length(rest);
-        if len >= RUN {
+        let len =
+            run_length(if self.terms.is_empty() { rest } else { &rest[..rest.len().min(1024)] });
+        let fills = len >= RUN && self.terms.get(self.at() + 1).is_none_or(|terms| terms.price > 0);
+        if fills {
             self.advance(
                 len,
                 self.tuning.costs.known_copy as u32,
@@ -209,7 +234,7 @@ impl<'a> Parser<'a> {
             );
             (self.race.excess, self.best) = ([BARRED; LANES], LITERAL);
         }
-        len >= RUN || len == 0
+        fills || len == 0
     }
 
     /// Takes `len` bytes as literals without a look. A match that is found later reaches back.
@@ -230,7 +255,7 @@ impl<'a> Parser<'a> {
         let expected = if self.sources.timeline.is_some() {
             at
         } else {
-            at.saturating_add_signed(self.latest as i64)
+            at.saturating_add_signed(self.anchor.0 as i64)
         };
         self.sources.search(at, wanted, expected, &mut self.found);
         // The gain, the source and the target of the best few, best first.
@@ -250,10 +275,8 @@ impl<'a> Parser<'a> {
             let differences = self.sources.differences(from - back as u64, &wanted[lead - back..]);
             let before = ((differences << 1) << (63 - back)).leading_zeros().min(back as u32);
             let exact = before + (differences >> back).trailing_zeros().min(64 - back as u32);
-            // Equal bytes beyond the exact match count for less: they come with corrections.
-            let further = (differences.count_zeros() - exact).saturating_sub(12);
-            let worth = (2 * exact + further) as i32 * i32::from(costs.literal) / 2;
-            if worth - i32::from(costs.new_copy) <= picks[NEWCOMERS - 1].0 {
+            let worth = self.worth(differences, exact);
+            if worth - i32::from(costs.known_copy) <= picks[NEWCOMERS - 1].0 {
                 continue;
             }
             let gain = worth - i32::from(self.toll(offset));
@@ -262,33 +285,59 @@ impl<'a> Parser<'a> {
                 picks.sort_by_key(|pick| -pick.0);
             }
         }
-        for (gain, from, to) in picks.into_iter().filter(|pick| pick.0 > 0) {
-            if let Some(alignment) = self.sources.align(from, to, self.step) {
-                let toll = self.toll(alignment.offset);
-                self.admit(alignment, toll, (gain / i32::from(self.tuning.costs.literal)) as u64);
+        if picks[0].0 == 0 {
+            return;
+        }
+        let mut prospects: [i32; LANES] = std::array::from_fn(|lane| self.prospect(lane));
+        for (gain, from, to) in picks {
+            let poorest = (0..LANES).min_by_key(|&lane| prospects[lane]);
+            if let Some(lane) = poorest.filter(|&lane| gain > prospects[lane].max(0))
+                && let Some(alignment) = self.sources.align(from, to, self.step)
+            {
+                self.admit(lane, alignment);
+                prospects[lane] = i32::MAX;
             }
         }
     }
 
-    /// What a copy with a new offset costs: more, the further it is from the known ones.
-    fn toll(&self, offset: u64) -> i16 {
-        let known = self.lanes.iter().filter(|lane| lane.known).map(|lane| lane.alignment.offset);
-        let distances = known
-            .chain([self.latest])
-            .map(|known| (offset.wrapping_sub(known) as i64).unsigned_abs());
-        let bits = (distances.min().unwrap_or(0) | 1).ilog2() as i16;
-        self.tuning.costs.new_copy + bits * self.tuning.costs.distance_bit
+    /// What a lane's alignment may gain over the next bytes, on the scale of a newcomer's gain.
+    fn prospect(&self, lane: usize) -> i32 {
+        let (at, wanted) = self.rest();
+        let alignment = &self.lanes[lane].alignment;
+        if lane == LITERAL
+            || lane == self.best
+            || alignment.offset == self.anchor.0 && alignment.valid.contains(&at)
+        {
+            return i32::MAX;
+        } else if !alignment.valid.contains(&at) {
+            return i32::MIN;
+        }
+        let differences = self.sources.differences(alignment.source(at), wanted);
+        let exact = (differences >> differences.trailing_ones().min(63))
+            .trailing_zeros()
+            .min(differences.count_zeros());
+        self.worth(differences, exact) - i32::from(self.race.excess[lane].min(self.race.toll[lane]))
     }
 
-    fn admit(&mut self, alignment: Alignment, toll: i16, promise: u64) {
-        let others = (0..LANES).filter(|&lane| lane != LITERAL && lane != self.best);
-        let lane = others.min_by_key(|&lane| self.lanes[lane].wanted_until).unwrap_or(LANES - 1);
+    /// About what the equal bytes among the next 64 save. Those beyond an `exact` match count for
+    /// less, since they come with corrections.
+    fn worth(&self, differences: u64, exact: u32) -> i32 {
+        let further = (differences.count_zeros() - exact).saturating_sub(12);
+        (2 * exact + further) as i32 * i32::from(self.tuning.costs.literal) / 2
+    }
+
+    /// What a copy with this offset costs: more, the further it is from the known ones.
+    fn toll(&self, offset: u64) -> i16 {
+        self.tuning.costs.copy(offset, &self.known)
+    }
+
+    fn admit(&mut self, lane: usize, alignment: Alignment) {
+        let toll = self.toll(alignment.offset);
         let (entry, cost) = self.cheapest_entry(&alignment);
         let mut excess = i64::from(cost) + i64::from(toll) - i64::from(self.here().cost);
         let id = self.offsets.len() as u32;
         self.offsets.push(alignment.offset);
-        let wanted_until = self.rest().0 + WINDOW as u64 + promise;
-        self.lanes[lane] = Lane { alignment, id, wanted_until, known: false };
+        self.lanes[lane] = Lane { alignment, id };
         if excess < 0 {
             // Begun in the past, it is the best already.
             let lead = (-excess).min(BARRED.into()) as i16;
@@ -344,7 +393,9 @@ impl<'a> Parser<'a> {
         ahead.differs[LITERAL] = !0;
         for (index, Lane { alignment, .. }) in self.lanes.iter().enumerate().skip(LITERAL + 1) {
             let bit = |offset: u64| offset.saturating_sub(at).min(WINDOW as u64);
-            let (first, last) = (bit(alignment.valid.start), bit(alignment.valid.end));
+            let (first, last) =
+                (bit(alignment.valid.start), bit(alignment.valid.end.min(self.end_of_copies())));
+            let first = first.min(last);
             ahead.barred[index] = !((1_u32 << last) - (1 << first)) as u16;
             if first < last.min(wanted.len() as u64) {
                 let from = alignment.source(at + first);
@@ -354,21 +405,43 @@ impl<'a> Parser<'a> {
         }
         let mut commands = self.lanes.each_ref().map(|lane| lane.id);
         commands[LITERAL] = ADD;
-        let (mut here, mut leaders) = (self.here(), 0_u32);
+        let mut here = self.here();
         for _ in 0..wanted.len().min(WINDOW) {
+            if let Some(&terms) = self.terms.get(here.at as usize) {
+                self.race.offer(terms);
+            }
             let (best, growth) = self.race.step(&mut ahead, self.path.len() as u32 - 1);
             let (entry, command) = (self.race.entry[best], commands[best]);
             here = Waypoint { at: here.at + 1, cost: here.cost + growth as u32, entry, command };
             self.path.push(here);
-            (self.best, leaders) = (best, leaders | 1 << best);
+            self.best = best;
         }
-        for index in (LITERAL + 1..LANES).filter(|index| leaders >> index & 1 != 0) {
-            let lane = &mut self.lanes[index];
-            (lane.known, lane.wanted_until) = (true, lane.wanted_until.max(at + 4 * WINDOW as u64));
-            self.race.toll[index] = self.tuning.costs.known_copy;
+        self.review();
+    }
+
+    /// Looks back along the best path, for the alignments that a command could name cheaply now.
+    fn review(&mut self) {
+        let mut end = self.here();
+        self.known.clear();
+        for _ in 0..REMEMBERED {
+            let begin = self.path[end.entry as usize];
+            if let Some(&offset) = self.offsets.get(end.command as usize) {
+                self.known.push(offset);
+                // A long copy stays the anchor through a stretch of short ones.
+                let held = (self.tuning.hold * u64::from(end.at - begin.at)).min(1 << 14);
+                let until = self.start + u64::from(end.at) + held;
+                if until > self.anchor.1 {
+                    self.anchor = (offset, until);
+                }
+            }
+            if begin.at == 0 {
+                break;
+            }
+            end = begin;
         }
-        if self.best != LITERAL {
-            self.latest = self.lanes[self.best].alignment.offset;
+        self.known.push(self.anchor.0);
+        for lane in LITERAL + 1..LANES {
+            self.race.toll[lane] = self.toll(self.lanes[lane].alignment.offset);
         }
     }
 

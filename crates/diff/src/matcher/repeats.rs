@@ -1,29 +1,51 @@
-//! Turns adds into copies from the parts of the version that are written before them.
+//! Finds copies from the parts of the version that are written before them.
 //!
 //! This runs after conversion, when the order is known. So it creates no conflicts, and it also
-//! finds many of the bytes that cycles have cost.
+//! finds many of the bytes that cycles have cost. With more effort it contests short copies as
+//! well as adds, because one edit is often made in many places.
 
-use ipdelta_format::{Command, Op, Plan, Timeline};
+use std::ops::Range;
+
+use ipdelta_format::{Command, Op, Plan, Timeline, overlaps};
 use ipdelta_host::{Cancelled, Data, Monitor};
 use rayon::prelude::*;
 
 use super::candidates::Sources;
 use super::index::Index;
+use super::lanes::Terms;
 use super::parser::Parser;
-use super::tuning::Tuning;
-use crate::Options;
+use super::tuning::{Costs, Tuning};
+use crate::{Effort, Literals, Options};
 
 /// A corrected repeat cannot run on into itself, and is cut into periods if they are this long.
 const SHORTEST_PERIOD: u64 = 16;
 
-/// Replaces parts of the adds in `plan` by repeats and fills, where those are cheaper.
-pub fn find_repeats(plan: &mut Plan, new: Data, options: &Options) -> Result<(), Cancelled> {
-    let is_add = |command: &&Command| matches!(command.op, Op::Add { .. });
-    let mut adds: Vec<_> = plan.commands().filter(is_add).map(Command::writes).collect();
-    adds.sort_unstable_by_key(|add| add.start);
-    let literals = adds.iter().map(|add| add.end - add.start).sum();
-    let tuning = Tuning::for_repeats(options, new.len(), literals);
-    let build = |&sampling| Index::new(new, &adds, sampling, &Monitor::default());
+/// A repeat may take over this much of each end of a long copy.
+const MARGIN: u64 = 48;
+
+/// Replaces parts of `plan` by repeats and fills, where those are cheaper.
+pub fn find_repeats(
+    plan: &mut Plan,
+    old: Data,
+    new: Data,
+    options: &Options,
+) -> Result<(), Cancelled> {
+    let thorough = super::tuning::knob(
+        "THOR",
+        u64::from(
+            options.effort == Effort::Best
+                || options.literals == Literals::Plain && options.effort != Effort::Fast,
+        ),
+    ) == 1;
+    let open = |step: &[Command]| if thorough { rough_spans(step) } else { adds(step) };
+    let mut spans: Vec<_> = plan.steps.iter().flat_map(|step| open(step)).collect();
+    spans.sort_unstable_by_key(|span| span.start);
+    let tuning = Tuning::for_repeats(
+        options,
+        new.len(),
+        spans.iter().map(|span| span.end - span.start).sum(),
+    );
+    let build = |&sampling| Index::new(new, &spans, sampling, &Monitor::default());
     let indexes = tuning.samplings.iter().map(build).collect::<Result<Vec<_>, _>>()?;
     let timeline = Timeline::new(plan);
     let sources = Sources { data: new, indexes: &indexes, timeline: Some(&timeline) };
@@ -31,19 +53,22 @@ pub fn find_repeats(plan: &mut Plan, new: Data, options: &Options) -> Result<(),
 
     let rewrite = |parser: &mut Parser, (step, commands): (usize, &mut Vec<Command>)| {
         parser.forget();
-        let (mut rewritten, mut parsed) = (Vec::with_capacity(commands.len()), Vec::new());
-        for command in commands.iter() {
-            if is_add(&command) && command.len >= shortest {
-                parser.parse(*command, step, &mut parsed);
-                parsed
-                    .drain(..)
-                    .for_each(|part| push_as_repeat(part, command, new, &mut rewritten));
-            } else {
-                rewritten.push(*command);
+        let (mut found, mut known) = (Vec::new(), Vec::new());
+        for span in open(commands).into_iter().filter(|span| span.end - span.start >= shortest) {
+            parser.terms.clear();
+            if thorough {
+                for (index, part) in overlaps(writes(commands), Command::writes, span.clone()) {
+                    let command = &writes(commands)[index];
+                    price(command, part, [old, new], &tuning.costs, &mut known, &mut parser.terms);
+                }
             }
+            parser.parse(Command::add(span.start, span.end - span.start), step, &mut found);
         }
-        rewritten.dedup_by(|next, last| matches!(last.op, Op::Add { .. }) && last.absorb(next));
-        *commands = rewritten;
+        let mut repeats = Vec::new();
+        found.into_iter().for_each(|part| push_as_repeat(part, new, &mut repeats));
+        if !repeats.is_empty() {
+            *commands = overlay(commands, &repeats);
+        }
         options.monitor.advance(0)
     };
     plan.steps
@@ -52,17 +77,90 @@ pub fn find_repeats(plan: &mut Plan, new: Data, options: &Options) -> Result<(),
         .try_for_each_init(|| Parser::new(sources, new, &tuning), rewrite)
 }
 
-fn push_as_repeat(part: Command, add: &Command, new: Data, out: &mut Vec<Command>) {
-    let Op::Copy { from } = part.op else { return out.push(part) };
+/// The commands of a step that write the version. They follow its saves, in write order.
+fn writes(step: &[Command]) -> &[Command] {
+    &step[step.partition_point(|command| matches!(command.op, Op::Save { .. }))..]
+}
+
+fn adds(step: &[Command]) -> Vec<Range<u64>> {
+    step.iter()
+        .filter(|command| matches!(command.op, Op::Add { .. }))
+        .map(Command::writes)
+        .collect()
+}
+
+/// The stretches of adds and short commands, each with the ends of the long commands beside it.
+fn rough_spans(step: &[Command]) -> Vec<Range<u64>> {
+    let mut spans: Vec<Range<u64>> = Vec::new();
+    for adjacent in writes(step).chunk_by(|a, b| a.end() == b.to) {
+        let (start, end) = (adjacent[0].to, adjacent[adjacent.len() - 1].end());
+        let is_rough =
+            |command: &&Command| command.len <= 2 * MARGIN || matches!(command.op, Op::Add { .. });
+        for command in adjacent.iter().filter(is_rough) {
+            let span =
+                command.to.saturating_sub(MARGIN).max(start)..end.min(command.end() + MARGIN);
+            match spans.last_mut() {
+                Some(last) if last.end >= span.start => last.end = span.end,
+                _ => spans.push(span),
+            }
+        }
+    }
+    spans
+}
+
+/// Appends what each byte of `part` costs as `command` writes it now.
+fn price(
+    command: &Command,
+    part: Range<u64>,
+    [old, new]: [Data; 2],
+    costs: &Costs,
+    known: &mut Vec<u64>,
+    terms: &mut Vec<Terms>,
+) {
+    let offset = command.from().map(|from| from.wrapping_sub(command.to));
+    let toll = offset
+        .map_or(costs.add, |offset| costs.copy(offset, &known[known.len().saturating_sub(6)..]));
+    known.extend(offset);
+    let price = if matches!(command.op, Op::Add { .. }) { costs.literal } else { 0 };
+    let first = terms.len();
+    terms.extend(part.clone().map(|_| Terms { price, toll }));
+    // The corrections of a long copy may be addresses, which prediction makes free.
+    if let (Some(from), true) = (command.within(part.clone()).from(), command.len <= 2 * MARGIN) {
+        let source = if matches!(command.op, Op::Repeat { .. }) { new } else { old };
+        let pairs = source.at(from, part.end - part.start).iter().zip(new.get(part.clone()));
+        for (terms, _) in terms[first..].iter_mut().zip(pairs).filter(|(_, (a, b))| a != b) {
+            terms.price = costs.digit;
+        }
+    }
+    terms[first].toll = 0;
+    terms[first].price += if part.start == command.to { toll } else { 0 };
+}
+
+/// `step`, with `repeats` in place of what wrote their bytes.
+fn overlay(step: &[Command], repeats: &[Command]) -> Vec<Command> {
+    let mut out = step[..step.len() - writes(step).len()].to_vec();
+    for command in writes(step) {
+        let mut at = command.to;
+        for (index, part) in overlaps(repeats, Command::writes, command.writes()) {
+            out.extend((part.start > at).then(|| command.within(at..part.start)));
+            out.extend((part.start == repeats[index].to).then_some(repeats[index]));
+            at = part.end;
+        }
+        out.extend((at < command.end()).then(|| command.within(at..command.end())));
+    }
+    out
+}
+
+/// Appends what the parser has found, as commands that read the version. Adds are left out.
+fn push_as_repeat(part: Command, new: Data, out: &mut Vec<Command>) {
+    let Op::Copy { from } = part.op else {
+        return out.extend(matches!(part.op, Op::Fill(_)).then_some(part));
+    };
     let repeat = Command::repeat(from, part.to, part.len);
     if !repeat.runs_on() || new.common_prefix(from, &new, part.to, part.len) == part.len {
-        return out.push(repeat);
-    }
-    match part.to - from {
-        ..SHORTEST_PERIOD => out.push(add.within(part.writes())),
-        period => {
-            let skips = (0..part.len).step_by(period as usize);
-            out.extend(skips.map(|skip| repeat.part(skip, period.min(part.len - skip))));
-        }
+        out.push(repeat);
+    } else if let period @ SHORTEST_PERIOD.. = part.to - from {
+        let skips = (0..part.len).step_by(period as usize);
+        out.extend(skips.map(|skip| repeat.part(skip, period.min(part.len - skip))));
     }
 }

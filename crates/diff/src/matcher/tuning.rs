@@ -41,11 +41,25 @@ pub(super) struct Costs {
     pub distance_bit: i16,
 }
 
+impl Costs {
+    /// What a copy with this `from - to` costs: more, the further that is from the `known` ones.
+    pub fn copy(&self, offset: u64, known: &[u64]) -> i16 {
+        let distance = |known: &u64| (offset.wrapping_sub(*known) as i64).unsigned_abs();
+        match known.iter().map(distance).min().unwrap_or(distance(&0)).checked_ilog2() {
+            None => self.known_copy,
+            Some(bits) => self.new_copy + bits as i16 * self.distance_bit,
+        }
+    }
+}
+
 pub(super) struct Tuning {
     pub samplings: Vec<Sampling>,
     pub costs: Costs,
     /// A copy with at most this many differences in its next 64 bytes goes on unchallenged.
     pub tolerance: u32,
+    /// It makes fewer than `1 << trust` corrections that way before the next challenge.
+    pub trust: u32,
+    pub hold: u64,
     /// A copy goes on unchallenged over this many equal bytes.
     pub lead: u64,
     /// After `1 << patience` bytes without a match, the search begins to skip.
@@ -90,19 +104,30 @@ impl Tuning {
         };
         let c = |name, default| knob(name, default) as i16;
         let costs = Costs {
-            literal: c("LIT", if options.literals == Literals::Plain { 27 } else { 22 }),
-            add: c("ADD", 32),
+            literal: c(
+                "LIT",
+                if options.literals == Literals::Plain {
+                    27
+                } else if effort != options.effort {
+                    22
+                } else {
+                    17
+                },
+            ),
+            add: c("ADD", 24),
             correction: c("COR", 44),
-            digit: c("DIG", 28),
+            digit: c("DIG", 32),
             known_copy: c("KNOWN", 60),
             new_copy: c("NEW", 72),
-            distance_bit: c("DBIT", 4),
+            distance_bit: c("DBIT", 6),
         };
         let mut tuning = Self {
             samplings,
             costs,
             tolerance: k("TOL", tolerance) as u32,
             lead: k("LEAD", lead),
+            trust: k("TRUST", 5) as u32,
+            hold: k("HOLD", 8),
             patience: k("PAT", patience) as u32,
         };
         // A dense index of much is not worth its time for the sake of little.
@@ -123,7 +148,7 @@ impl Tuning {
             (Effort::Best, _) => vec![sampling(u("RK", 8), knob("RS", 1), u("RB", 16))],
         };
         if options.literals == Literals::Compressed {
-            tuning.costs.literal = knob("RLIT", 14) as i16;
+            tuning.costs.literal = knob("RLIT", 17) as i16;
         }
         tuning.thin(size, literals, options.memory / Sampling::BYTES);
         tuning

@@ -180,7 +180,7 @@ impl Session<'_> {
         };
         timed(&mut report.encode_time, || {
             if repeats && ipdelta_encode::knob("REP", 1) == 1 {
-                ipdelta_diff::find_repeats(&mut plan, files.new, &self.matching())?;
+                ipdelta_diff::find_repeats(&mut plan, files.old, files.new, &self.matching())?;
             }
             ipdelta_encode::encode(&plan, files, hashes.into(), &options, patch)
                 .map_err(encode_error)

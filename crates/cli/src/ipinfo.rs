@@ -10,6 +10,7 @@ use ipdelta::info::{Entry, InspectError, Inspector, Listing, Summary};
 use crate::console::{Console, Verbosity};
 use crate::failure::{Exit, Failure, quote};
 use crate::output::Output;
+use crate::patch_errors::{bad_patch, patch_name};
 use crate::size;
 
 const EXAMPLES: &str = "\
@@ -105,15 +106,13 @@ impl Args {
     }
 
     fn failure(&self, error: InspectError) -> Failure {
-        let name = quote(&self.patch);
-        match error {
-            InspectError::Io(error) => Failure::io("read", &self.patch, &error),
-            InspectError::Memory { .. } => Failure::new(
-                Exit::BadPatch,
-                format!("{name}: {error}; if you trust it, raise --max-memory"),
-            ),
-            _ => Failure::new(Exit::BadPatch, format!("{name}: {error}")),
-        }
+        let way_out = match error {
+            InspectError::Io(error) => return Failure::io("read", &self.patch, &error),
+            InspectError::Patch(error) => return bad_patch(&self.patch, None, error),
+            InspectError::Memory { .. } => "if you trust it, raise --max-memory",
+            _ => "download or copy it again",
+        };
+        Failure::new(Exit::BadPatch, format!("{}: {error}; {way_out}", patch_name(&self.patch)))
     }
 
     fn draw(&self, listing: &Listing) -> Result<(), Failure> {

@@ -48,13 +48,30 @@ def text(x: float, y: float, words: str, style: str = "") -> str:
     return f"<text x='{x:.0f}' y='{y:.0f}' {style}>{words}</text>"
 
 
+@dataclass
+class Labels:
+    """Puts each label at the first of its places where it covers nothing, or else at the last."""
+
+    # The centre and the width of each thing on the page. All are one line high.
+    taken: list[tuple[float, float, float]]
+
+    def put(self, words: str, places: list[tuple[float, float]], style: str) -> str:
+        width = 7 * len(words)
+        for wanted, y in places:
+            x = min(max(wanted, LEFT + width / 2), RIGHT - width / 2)
+            if all(abs(x - u) > (width + w) / 2 or abs(y - v) > 12 for u, v, w in self.taken):
+                break
+        self.taken.append((x, y, width))
+        return text(x, y + 4, words, f"text-anchor='middle' {style}")
+
+
 def frame(times: Axis, sizes: Axis, count: int) -> list[str]:
     middle, grid = "text-anchor='middle'", "stroke='#e6e9ec'"
-    means = f"Geometric means over {count} real pairs of 4 MB and up. Lower left is better."
+    means = f"Geometric means of {count} pairs of 4 MB and up. Lower left is better."
     parts = [
         f"<rect width='{WIDTH}' height='{HEIGHT}' fill='#fff'/>",
         text(LEFT, 26, "Patch size against time to diff", "font-size='16' font-weight='bold'"),
-        text(LEFT, 46, f"{means} Blue patches in place."),
+        text(LEFT, 46, f"{means} Our patches apply in place."),
         text((LEFT + RIGHT) / 2, HEIGHT - 14, "seconds to make the patch", middle),
         text(
             -(TOP + BOTTOM) / 2, 22, "size / smallest peer's", f"{middle} transform='rotate(-90)'"
@@ -97,16 +114,18 @@ def draw(results: Record) -> str | None:
     sizes = Axis([*(size for _, size in points.values()), *levels.values()], BOTTOM, TOP, 1.3)
 
     parts = frame(times, sizes, len(pairs))
-    for label, size in levels.items():
-        y = sizes.at(size)
-        dashes = f"stroke='{THEIRS}' stroke-dasharray='2 4'"
-        parts.append(f"<path d='M{LEFT} {y:.0f}H{RIGHT}' {dashes}/>")
-        parts.append(text(LEFT + 6, y - 5, f"{label} (not timed)", f"fill='{THEIRS}'"))
+    labels = Labels([(times.at(seconds), sizes.at(size), 10) for seconds, size in points.values()])
     for label, (seconds, size) in points.items():
-        x, y = times.at(seconds), sizes.at(size)
+        x, y, aside = times.at(seconds), sizes.at(size), 3.5 * len(label) + 8
         style = f"fill='{OURS}' font-weight='bold'" if "ipdiff" in label else f"fill='{THEIRS}'"
         parts.append(f"<circle cx='{x:.0f}' cy='{y:.0f}' r='5' {style}/>")
-        parts.append(text(x, y - 10, label, f"text-anchor='middle' {style}"))
+        places = [(x, y - 14), (x, y + 14), (x + aside, y), (x - aside, y)]
+        parts.append(labels.put(label, places, style))
+    for label, size in levels.items():
+        y, dashes = sizes.at(size), f"stroke='{THEIRS}' stroke-dasharray='2 4'"
+        parts.append(f"<path d='M{LEFT} {y:.0f}H{RIGHT}' {dashes}/>")
+        places = [(x, y + off) for off in (-9, 9) for x in (LEFT, (LEFT + RIGHT) / 2, RIGHT)]
+        parts.append(labels.put(f"{label} (not timed)", places, f"fill='{THEIRS}'"))
     opening = (
         f"<svg xmlns='http://www.w3.org/2000/svg' width='{WIDTH}' height='{HEIGHT}' "
         f"viewBox='0 0 {WIDTH} {HEIGHT}' font-family='sans-serif' font-size='12' fill='#24292f'>"

@@ -20,7 +20,8 @@ def peer_commands(peer: str, pair: Pair, patch: Path, out: Path) -> tuple[list[W
     if peer == "bsdiff":
         return ["bsdiff", pair.old, pair.new, patch], ["bspatch", pair.old, out, patch]
     if peer == "xdelta3-9":
-        window = max(pair.old.stat().st_size, 1 << 19)
+        # Less than its default window makes xdelta3's patches larger, also of small files.
+        window = max(pair.old.stat().st_size, 64 << 20)
         # Without -A= the patch would hold the names of the files.
         xdelta: list[Word] = ["xdelta3", "-f", "-B", str(window), "-s", pair.old]
         make: list[Word] = [*xdelta, "-e", "-9", "-S", "lzma", "-A=", pair.new, patch]

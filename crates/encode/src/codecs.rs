@@ -33,7 +33,7 @@ pub(crate) fn encode(
         Compression::Zstd => Codec::Zstd { block_bits: (bits + 1).clamp(16, 22) as u8 },
         Compression::Adaptive => {
             let (depth, most) =
-                if options.level == Level::Best { (8, 22) } else { (knob("DEPTH", 4), 18) };
+                if options.level == Level::Best { (8, 22) } else { (knob("DEPTH", 3), 18) };
             let fitting = (options.memory / 4 / depth).ilog2();
             Codec::Adaptive {
                 table_bits: (bits + 3).min(most).min(fitting).max(14) as u8,

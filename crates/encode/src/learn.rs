@@ -12,7 +12,7 @@ use crate::Files;
 use crate::fit::{VOTE, fit};
 use crate::votes::{self, Ballot, inexact};
 
-const INSTRUCTION_SETS: [Predictors; 4] =
+pub(crate) const INSTRUCTION_SETS: [Predictors; 4] =
     [Predictors::X86, Predictors::THUMB, Predictors::ARM64, Predictors::RISCV];
 
 /// The reference is classified in regions of this many bytes.
@@ -59,6 +59,13 @@ impl Prediction {
 
     pub fn keep_only(&mut self, predictors: Predictors) {
         self.modes.iter_mut().for_each(|mode| mode.predictors = mode.predictors & predictors);
+        let left = self.predictors();
+        if (left & (Predictors::POINTERS | Predictors::X86)).is_empty() {
+            self.tables[Table::Absolute as usize].clear();
+        }
+        if Predictors::POINTERS.contains(left) {
+            self.tables[Table::Relative as usize].clear();
+        }
     }
 }
 

@@ -13,6 +13,7 @@ mod fit;
 mod learn;
 mod prepare;
 mod settle;
+mod trial;
 mod votes;
 
 pub use check::check;
@@ -135,7 +136,7 @@ pub fn encode(
     }
     let prediction = learned.fit(Header::MAX_MAP_ENTRIES as usize);
     drop(learned);
-    let prediction = prepare::worthwhile(prediction, plan, files);
+    let prediction = trial::worthwhile(prediction, plan, files, header)?;
     let job = Job { plan, files, prediction: &prediction, monitor: &options.monitor };
     codecs::encode(&job, header, options, out)
 }

@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 
 use ipdelta_format::predict::{Predictors, Window};
-use ipdelta_format::{Command, Corrections, Mode, Op, Plan, ShiftMap, Writer};
+use ipdelta_format::{Command, Corrections, Mode, Op, ShiftMap, Writer};
 use ipdelta_host::kernels::{common_prefix, count_differences};
 use rayon::prelude::*;
 
@@ -104,19 +104,4 @@ fn is_noise(bytes: &[u8]) -> bool {
     // Two random bytes are equal one time in 256; allow an eighth more, and the sample's scatter.
     let (len, pairs) = counts.iter().fold((0, 0), |(len, pairs), n| (len + n, pairs + n * n - n));
     256 * pairs < len * (len + len / 8 + 96)
-}
-
-/// Switches pointers off if they do not pay, as in a database whose numbers only resemble them.
-pub(crate) fn worthwhile(prediction: Prediction, plan: &Plan, files: Files) -> Prediction {
-    if !prediction.predictors().contains(Predictors::POINTERS) {
-        return prediction;
-    }
-    let _ = (plan, files);
-    if crate::knob("NOMAP", 0) == 1 {
-        let mut p = prediction;
-        p.tables = Default::default();
-        p.modes.iter_mut().for_each(|m| m.predictors = Predictors::NONE);
-        return p;
-    }
-    prediction
 }

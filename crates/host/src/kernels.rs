@@ -128,7 +128,9 @@ mod avx2 {
     #[allow(unsafe_code, reason = "vector kernel")]
     fn differing(a: &[u8; LANES], b: &[u8; LANES]) -> u32 {
         // SAFETY: each array is one vector long, and these loads need no alignment.
-        let [a, b] = [a, b].map(|lanes| unsafe { _mm256_loadu_si256(lanes.as_ptr().cast()) });
+        let (a, b) = unsafe {
+            (_mm256_loadu_si256(a.as_ptr().cast()), _mm256_loadu_si256(b.as_ptr().cast()))
+        };
         !_mm256_movemask_epi8(_mm256_cmpeq_epi8(a, b)) as u32
     }
 

@@ -65,13 +65,27 @@ impl Sources<'_> {
         pairs.fold(!0, |bits, (index, (a, b))| bits ^ u64::from(a == b) << index)
     }
 
-    /// The first [`WINDOW`] bits of [`Self::differences`].
+    /// The first [`WINDOW`] bits of [`Self::differences`] for `bytes[at..]`, and those of them that
+    /// echo the difference four or eight bytes before, as the rows of a table do.
     #[inline]
-    pub fn window(&self, from: u64, wanted: &[u8]) -> u16 {
-        match (self.data.at(from, WINDOW as u64).first_chunk(), wanted.first_chunk()) {
-            (Some(source), Some(wanted)) => mismatches(source, wanted),
-            _ => self.differences(from, wanted) as u16,
+    pub fn window(&self, from: u64, bytes: &[u8], at: usize) -> (u16, u16) {
+        const SPAN: usize = 8 + WINDOW;
+        let source = from
+            .checked_sub(8)
+            .and_then(|from| self.data.at(from, SPAN as u64).first_chunk::<SPAN>());
+        let wanted = at.checked_sub(8).and_then(|at| bytes[at..].first_chunk::<SPAN>());
+        let (Some(source), Some(wanted)) = (source, wanted) else {
+            return (self.differences(from, &bytes[at..]) as u16, 0);
+        };
+        let mut deltas = [[0; WINDOW]; 3];
+        for (skip, deltas) in [0, 4, 8].into_iter().zip(&mut deltas) {
+            for (index, delta) in deltas.iter_mut().enumerate() {
+                *delta = wanted[skip + index].wrapping_sub(source[skip + index]);
+            }
         }
+        let [two_back, one_back, now] = &deltas;
+        let differs = mismatches(now, &[0; WINDOW]);
+        (differs, differs & !(mismatches(now, one_back) & mismatches(now, two_back)))
     }
 
     /// Appends the `(from, to)` of strings in the window at `at` that the indexes seem to hold.
@@ -87,8 +101,11 @@ impl Sources<'_> {
                 *hash = index.sampling.hash(string);
                 index.prefetch(*hash);
             }
-            let buckets = hashes.map(|hash| index.bucket(hash));
-            for ((to, hash), bucket) in (at..).zip(hashes).zip(buckets).take(count) {
+            let mut buckets = [&[][..]; WINDOW];
+            for (bucket, &hash) in buckets.iter_mut().zip(&hashes[..count]) {
+                *bucket = index.bucket(hash);
+            }
+            for ((to, hash), bucket) in (at..).zip(hashes).zip(buckets) {
                 index.search(bucket, hash, expected.saturating_add(to - at), |from| {
                     self.data.prefetch(from);
                     self.data.prefetch(from + 48);

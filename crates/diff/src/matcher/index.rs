@@ -190,6 +190,7 @@ impl Index {
         if bucket.len() <= breadth + 2 {
             return bucket.iter().copied().filter(matches).map(offset).for_each(visit);
         }
+
         let (below, above) = bucket.split_at(bucket.partition_point(|&e| offset(e) < expected));
         let reach = 2 * breadth + 4;
         let mut below =

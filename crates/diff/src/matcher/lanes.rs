@@ -19,6 +19,8 @@ pub(super) const BARRED: i16 = 1000;
 #[derive(Default)]
 pub(super) struct Ahead {
     pub differs: [u16; LANES],
+    /// It differs, by an amount that the codec has just seen.
+    pub echoes: [u16; LANES],
     pub barred: [u16; LANES],
 }
 
@@ -40,6 +42,7 @@ pub(super) struct Lanes {
     price: [i16; LANES],
     /// That price after an equal byte, and after one that differed.
     prices: [[i16; LANES]; 2],
+    echo: i16,
 }
 
 impl Lanes {
@@ -48,7 +51,14 @@ impl Lanes {
         let prices =
             [by_lane(costs.literal, costs.correction), by_lane(costs.literal, costs.digit)];
         let toll = by_lane(costs.add, costs.new_copy);
-        Self { excess: [BARRED; LANES], toll, entry: [0; LANES], price: prices[0], prices }
+        Self {
+            excess: [BARRED; LANES],
+            toll,
+            entry: [0; LANES],
+            price: prices[0],
+            prices,
+            echo: costs.echo,
+        }
     }
 
     /// Sets the literal lane's terms for the next byte.
@@ -65,18 +75,21 @@ impl Lanes {
             let enters = self.toll[lane] < self.excess[lane];
             self.entry[lane] = if enters { waypoint } else { self.entry[lane] };
             let differs = -((ahead.differs[lane] & 1) as i16);
+            let echoes = -((ahead.echoes[lane] & 1) as i16);
             let barred = -((ahead.barred[lane] & 1) as i16);
             self.excess[lane] = self.excess[lane].min(self.toll[lane])
-                + (self.price[lane] & differs)
+                + (self.price[lane] & differs & !echoes)
+                + (self.echo & echoes)
                 + (BARRED & barred);
             self.price[lane] = self.prices[0][lane] & !differs | self.prices[1][lane] & differs;
             ahead.differs[lane] >>= 1;
+            ahead.echoes[lane] >>= 1;
             ahead.barred[lane] >>= 1;
             *rank = self.excess[lane] * LANES as i16 + lane as i16;
         }
         let best = ranks.into_iter().fold(i16::MAX, i16::min);
         let growth = best >> LANES.ilog2();
-        self.excess = self.excess.map(|excess| excess - growth);
+        self.excess.iter_mut().for_each(|excess| *excess -= growth);
         (best as usize % LANES, growth)
     }
 }

@@ -34,11 +34,39 @@ const REMEMBERED: usize = 6;
 /// How many new alignments one window may bring.
 const NEWCOMERS: usize = 3;
 
-#[derive(Clone, Default)]
+#[derive(Clone)]
 struct Lane {
     alignment: Alignment,
     /// Its offset's place in `offsets`.
     id: u32,
+}
+
+impl Default for Lane {
+    fn default() -> Self {
+        Self { alignment: Alignment::default(), id: ADD }
+    }
+}
+
+/// The copy that has withstood the latest searches for a better one. Each of those doubles the
+/// number that it is spared next.
+#[derive(Default)]
+struct Champion {
+    id: u32,
+    wins: u32,
+    credit: u32,
+}
+
+impl Champion {
+    fn is_spared(&mut self, id: u32) -> bool {
+        let spared = self.id == id && self.credit > 0;
+        self.credit -= u32::from(spared);
+        spared
+    }
+
+    fn crown(&mut self, id: u32, tuning: &Tuning) {
+        let wins = if self.id == id { (self.wins + 1).min(tuning.trust) } else { tuning.first };
+        *self = Self { id, wins, credit: if id == ADD { 0 } else { (1 << wins) - 1 } };
+    }
 }
 
 pub(super) struct Parser<'a> {
@@ -56,8 +84,7 @@ pub(super) struct Parser<'a> {
     best: usize,
     /// The offset near which matches are looked for, and until when it holds that place.
     anchor: (u64, u64),
-    /// The copy that has withstood the latest challenges, and how many.
-    champion: (u32, u32),
+    champion: Champion,
     path: Vec<Waypoint>,
     offsets: Vec<u64>,
     /// The offsets of the best path's latest copies.
@@ -79,7 +106,7 @@ impl<'a> Parser<'a> {
             race: Lanes::new(&tuning.costs),
             best: LITERAL,
             anchor: (0, 0),
-            champion: (ADD, 0),
+            champion: Champion::default(),
             path: Vec::new(),
             offsets: Vec::new(),
             known: Vec::new(),
@@ -106,6 +133,7 @@ impl<'a> Parser<'a> {
         }
         // Where the latest match was, and where the search is to resume after a skip.
         let (mut matched, mut resume) = (0, 0);
+        let mut struggling = false;
         let sweep =
             self.sources.indexes.iter().map(|index| index.sampling.stride).max().unwrap_or(1);
         while self.at() < self.bytes.len() {
@@ -116,8 +144,16 @@ impl<'a> Parser<'a> {
             if self.fill() {
                 continue;
             }
-            self.recruit();
+            let before = self.here().cost;
+            let searches = struggling || !self.champion.is_spared(self.lanes[self.best].id);
+            if searches {
+                self.recruit();
+            }
             self.compete();
+            if searches {
+                self.champion.crown(self.lanes[self.best].id, self.tuning);
+            }
+            struggling = self.here().cost - before > self.tuning.struggle;
             // Only a full sweep of the stride is sure to meet a sample, so skips come between those.
             if self.best == LITERAL
                 && self.terms.is_empty()
@@ -154,7 +190,7 @@ impl<'a> Parser<'a> {
     /// How far back a new alignment is tried.
     fn reach(&self) -> usize {
         let strides = self.sources.indexes.iter().map(|index| index.sampling.stride);
-        4096 + 4 * strides.max().unwrap_or(0) as usize
+        self.tuning.reach + 4 * strides.max().unwrap_or(0) as usize
     }
 
     fn advance(&mut self, len: usize, cost: u32, entry: u32, command: u32) {
@@ -168,16 +204,13 @@ impl<'a> Parser<'a> {
     }
 
     /// Runs the best lane on for as long as it matches well.
+    #[inline(never)]
     fn follow(&mut self) {
-        let Tuning { tolerance, trust, lead, costs, .. } = *self.tuning;
+        let Tuning { tolerance, lead, costs, .. } = *self.tuning;
         let Lane { alignment, id, .. } = self.lanes[self.best].clone();
         let (first, _) = self.rest();
         let end = alignment.valid.end.min(self.end_of_copies());
         let (mut to, mut cost) = (first, 0);
-        // Each challenge that a copy withstands doubles the corrections that it may make unchallenged.
-        let wins = if self.champion.0 == id { (self.champion.1 + 1).min(trust) } else { 0 };
-        let mut credit = (1_u32 << wins) - 1;
-        self.champion = (id, wins);
         while to < end {
             let from = alignment.source(to);
             let differences =
@@ -187,8 +220,10 @@ impl<'a> Parser<'a> {
                 to += self.sources.data.common_prefix(from, &self.new, to, end - to);
             } else if equal >= lead || equal > 0 && to > first {
                 to = end.min(to + equal);
-            } else if credit > 0 && differences.count_ones() <= tolerance && to + 64 <= end {
-                credit -= 1;
+            } else if differences.count_ones() <= tolerance
+                && to + 64 <= end
+                && self.champion.is_spared(id)
+            {
                 let run = (differences >> equal).trailing_ones();
                 cost += costs.correction as u32 + (run - 1) * costs.digit as u32;
                 to += equal + u64::from(run);
@@ -248,6 +283,7 @@ impl<'a> Parser<'a> {
     }
 
     /// Gives lanes to the most promising alignments that the indexes know for this window.
+    #[inline(never)]
     fn recruit(&mut self) {
         let (at, wanted) = self.rest();
         let costs = &self.tuning.costs;
@@ -260,13 +296,13 @@ impl<'a> Parser<'a> {
         self.sources.search(at, wanted, expected, &mut self.found);
         // The gain, the source and the target of the best few, best first.
         let mut picks = [(0, 0_u64, 0_u64); NEWCOMERS];
-        let offsets = self.lanes.each_ref().map(|lane| lane.alignment.offset);
+
         for &(from, to) in &self.found {
             let (offset, lead) = (from.wrapping_sub(to), (to - at) as usize);
-            let is_taken = |lane: usize| {
-                offsets[lane] == offset && self.lanes[lane].alignment.valid.contains(&to)
+            let is_taken = |Lane { alignment, .. }: &Lane| {
+                alignment.offset == offset && alignment.valid.contains(&to)
             };
-            if (0..LANES).any(is_taken)
+            if self.lanes.iter().any(is_taken)
                 || picks.iter().any(|pick| pick.0 > 0 && pick.1.wrapping_sub(pick.2) == offset)
             {
                 continue;
@@ -387,6 +423,7 @@ impl<'a> Parser<'a> {
     }
 
     /// Runs all lanes over the next window.
+    #[inline(never)]
     fn compete(&mut self) {
         let (at, wanted) = self.rest();
         let mut ahead = Ahead::default();
@@ -399,19 +436,19 @@ impl<'a> Parser<'a> {
             ahead.barred[index] = !((1_u32 << last) - (1 << first)) as u16;
             if first < last.min(wanted.len() as u64) {
                 let from = alignment.source(at + first);
-                ahead.differs[index] =
-                    self.sources.window(from, &wanted[first as usize..]) << first;
+                let (differs, echoes) =
+                    self.sources.window(from, self.bytes, self.at() + first as usize);
+                (ahead.differs[index], ahead.echoes[index]) = (differs << first, echoes << first);
             }
         }
-        let mut commands = self.lanes.each_ref().map(|lane| lane.id);
-        commands[LITERAL] = ADD;
+
         let mut here = self.here();
         for _ in 0..wanted.len().min(WINDOW) {
             if let Some(&terms) = self.terms.get(here.at as usize) {
                 self.race.offer(terms);
             }
             let (best, growth) = self.race.step(&mut ahead, self.path.len() as u32 - 1);
-            let (entry, command) = (self.race.entry[best], commands[best]);
+            let (entry, command) = (self.race.entry[best], self.lanes[best].id);
             here = Waypoint { at: here.at + 1, cost: here.cost + growth as u32, entry, command };
             self.path.push(here);
             self.best = best;
@@ -420,6 +457,7 @@ impl<'a> Parser<'a> {
     }
 
     /// Looks back along the best path, for the alignments that a command could name cheaply now.
+    #[inline(never)]
     fn review(&mut self) {
         let mut end = self.here();
         self.known.clear();

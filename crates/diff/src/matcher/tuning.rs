@@ -34,6 +34,8 @@ pub(super) struct Costs {
     /// The first byte of a run of corrections, and each further one.
     pub correction: i16,
     pub digit: i16,
+    /// A correction that equals the one a word or two before.
+    pub echo: i16,
     /// A copy on an alignment that was used lately.
     pub known_copy: i16,
     /// A copy on a new alignment, and each bit of its distance from a known one.
@@ -60,6 +62,9 @@ pub(super) struct Tuning {
     /// It makes fewer than `1 << trust` corrections that way before the next challenge.
     pub trust: u32,
     pub hold: u64,
+    pub first: u32,
+    pub struggle: u32,
+    pub reach: usize,
     /// A copy goes on unchallenged over this many equal bytes.
     pub lead: u64,
     /// After `1 << patience` bytes without a match, the search begins to skip.
@@ -85,10 +90,10 @@ impl Tuning {
             Effort::Fast => (vec![sampling(u("LK", 16), k("LS", 47), u("LB", 1))], 24, 8, 7),
             Effort::Default => (
                 vec![
-                    sampling(u("LK", 24), k("LS", 13), u("LB", 2)),
-                    sampling(u("SK", 8), k("SS", 5), u("SB", 2)),
+                    sampling(u("LK", 24), k("LS", 13), u("LB", 1)),
+                    sampling(u("SK", 6), k("SS", 3), u("SB", 1)),
                 ],
-                12,
+                16,
                 16,
                 10,
             ),
@@ -117,6 +122,7 @@ impl Tuning {
             add: c("ADD", 24),
             correction: c("COR", 44),
             digit: c("DIG", 32),
+            echo: c("ECHO", 16),
             known_copy: c("KNOWN", 60),
             new_copy: c("NEW", 72),
             distance_bit: c("DBIT", 6),
@@ -127,11 +133,19 @@ impl Tuning {
             tolerance: k("TOL", tolerance) as u32,
             lead: k("LEAD", lead),
             trust: k("TRUST", 5) as u32,
-            hold: k("HOLD", 8),
+            hold: k("HOLD", 4),
+            first: k("FIRST", 0) as u32,
+            struggle: k("STRUG", 200) as u32,
+            reach: u("REACH", 1024),
             patience: k("PAT", patience) as u32,
         };
         // A dense index of much is not worth its time for the sake of little.
-        let worthwhile = (4 * open).max(1 << 21);
+        let worthwhile = match effort {
+            Effort::Best => 4 * open,
+            // Nor is an index that has long outgrown every cache.
+            _ => open.min(knob("CAP", 8) << 20).max(open / knob("CAPD", 8)),
+        };
+        let worthwhile = worthwhile.max(1 << 21);
         tuning.thin(size, size, worthwhile.min(options.memory / Sampling::BYTES));
         tuning
     }

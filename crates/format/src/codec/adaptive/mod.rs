@@ -80,10 +80,6 @@ impl Encoder {
     }
 
     pub fn byte(&mut self, kind: Kind, hint: u32, mut byte: u8, out: &mut Vec<u8>) {
-        if let Some(f) = &*DUMP {
-            use std::io::Write;
-            f.lock().unwrap().write_all(&[kind as u8, hint as u8, byte]).unwrap();
-        }
         let mut interval = self.interval;
         self.model.code(kind, hint, |one| {
             let bit = byte >= 0x80;
@@ -98,9 +94,3 @@ impl Encoder {
         out.extend(self.interval.low.to_be_bytes());
     }
 }
-
-#[cfg(feature = "std")]
-static DUMP: std::sync::LazyLock<Option<std::sync::Mutex<std::fs::File>>> =
-    std::sync::LazyLock::new(|| {
-        std::env::var("DUMP").ok().map(|p| std::fs::File::create(p).unwrap().into())
-    });

@@ -1,5 +1,7 @@
 //! Predicts the bits of a symbol: a counter from each context, mixed in the logistic domain.
 
+use core::cell::Cell;
+
 use super::contexts::{History, MODELLED, mix};
 use super::logistic::{squash, stretch};
 use crate::codec::Kind;
@@ -12,10 +14,13 @@ const TAGGED_BITS: u8 = 14;
 
 /// A counter's weight depends on which of this many classes its count is in.
 const CLASSES: usize = 4;
-const CLASS: [u8; 16] = [0, 0, 1, 1, 2, 2, 2, 2, 2, 2, 2, 2, 2, 2, 2, 3];
+const CLASS: [u8; 16] = [0, 0, 0, 1, 1, 1, 2, 2, 2, 2, 2, 2, 2, 2, 2, 3];
 
 /// In 256ths, how far a counter with each count moves towards the bit seen.
-const RATES: [u8; 16] = [170, 102, 73, 57, 47, 39, 34, 30, 26, 23, 20, 17, 14, 12, 10, 8];
+const RATES: [u8; 16] = [170, 102, 73, 57, 47, 40, 36, 32, 30, 28, 26, 25, 24, 23, 22, 20];
+
+/// An error below this, in 65,536ths, leaves the weights alone.
+const NEGLIGIBLE: i32 = 512;
 
 const fn weight_count(depth: u8) -> usize {
     MODELLED * depth as usize * CLASSES
@@ -55,53 +60,74 @@ impl<M: AsMut<[u32]>> Model<M> {
         if kind >= MODELLED {
             return (0..8).fold(0, |byte, _| byte << 1 | u8::from(code_bit(0x8000)));
         }
-        let depth = usize::from(self.depth).min(MAX_DEPTH);
-        let Some((weights, counters)) =
-            self.words.as_mut().split_at_mut_checked(weight_count(self.depth))
-        else {
-            return 0;
+        // A host has room for copies with unrolled loops, for the depths that its patches use.
+        let byte = match self.depth {
+            3 if cfg!(feature = "std") => self.code_at_depth(3, kind, hint, code_bit),
+            8 if cfg!(feature = "std") => self.code_at_depth(8, kind, hint, code_bit),
+            depth => self.code_at_depth(MAX_DEPTH.min(depth.into()), kind, hint, code_bit),
         };
-        let weights = bytemuck::cast_slice_mut::<u32, i32>(weights).as_chunks_mut::<CLASSES>().0;
-        let counters = bytemuck::cast_slice_mut::<u32, i16>(counters);
-        let Some(weights) = weights.get_mut(kind * depth..(kind + 1) * depth) else { return 0 };
+        let byte = byte.unwrap_or(0);
+        self.history.push(kind, byte);
+        byte
+    }
+
+    /// Returns `None` only if the memory is too small, which callers have ruled out.
+    #[inline(always)]
+    fn code_at_depth(
+        &mut self,
+        depth: usize,
+        kind: usize,
+        hint: u32,
+        mut code_bit: impl FnMut(u32) -> bool,
+    ) -> Option<u8> {
+        let (weights, counters) =
+            self.words.as_mut().split_at_mut_checked(weight_count(self.depth))?;
+        let weights = bytemuck::cast_slice_mut::<u32, i32>(weights).as_chunks_mut().0;
+        let weights = weights.get_mut(kind * depth..)?.get_mut(..depth)?;
+        let counters = Cell::from_mut(bytemuck::cast_slice_mut(counters)).as_slice_of_cells();
+        // A small table has no room to tell more than odd from even offsets.
+        let is_coarse = self.table_bits < TAGGED_BITS && kind == Kind::Literal as usize;
+        let hint = if is_coarse { hint & 1 } else { hint };
         let mut hashes = [0; MAX_DEPTH];
-        for (input, hash) in hashes[..depth].iter_mut().enumerate() {
+        for (input, hash) in hashes.iter_mut().enumerate().take(depth) {
             *hash = self.history.context(kind, hint, input);
         }
+        let mut slots = [counters.first_chunk()?; MAX_DEPTH];
         let mut byte = 1;
         for _ in 0..2 {
-            let mut slots = [0; MAX_DEPTH];
-            for (input, slot) in slots[..depth].iter_mut().enumerate() {
-                *slot = find_slot(counters, input, mix(hashes[input], byte), self.table_bits);
+            for (input, slot) in slots.iter_mut().enumerate().take(depth) {
+                *slot = find_slot(counters, input, mix(hashes[input], byte), self.table_bits)?;
             }
-            byte = byte << 4 | code_nibble(counters, &slots[..depth], weights, &mut code_bit);
+            byte = byte << 4 | code_nibble(&slots[..depth], weights, &mut code_bit);
         }
-        self.history.push(kind, byte as u8);
-        byte as u8
+        Some(byte as u8)
     }
 }
 
-/// The index of the sixteen counters for a nibble in the context with this hash.
+/// The counters for the fifteen decisions within a nibble, after a tag.
+type Slot = [Cell<i16>; 16];
+
+/// The slot of the context with this hash.
 ///
 /// In a small table slots overlap at any offset, which fills the gaps that most of them have.
-#[inline]
-fn find_slot(counters: &mut [i16], input: usize, hash: u32, table_bits: u8) -> usize {
+#[inline(always)]
+fn find_slot(counters: &[Cell<i16>], input: usize, hash: u32, table_bits: u8) -> Option<&Slot> {
     let (table, index) = (input << table_bits, (hash >> (32 - table_bits)) as usize);
     if table_bits < TAGGED_BITS {
-        return table + index.min((1 << table_bits) - 16);
+        return counters.get(table + index.min((1 << table_bits) - 16)..)?.first_chunk();
     }
-    let (at, tag) = (table + (index & !15), (hash ^ hash >> 16) as i16);
-    if let Some(slot) = counters.get_mut(at..at + 16).filter(|slot| slot[0] != tag) {
-        slot.fill(0);
-        slot[0] = tag;
-    }
-    at
+    let slot: &Slot = counters.get(table + (index & !15)..)?.first_chunk()?;
+    let tag = (hash ^ hash >> 16) as i16;
+    // Clears the slot of another context, without a branch that would often be mispredicted.
+    let keep = -i16::from(slot[0].get() == tag);
+    slot.iter().for_each(|counter| counter.set(counter.get() & keep));
+    slot[0].set(tag);
+    Some(slot)
 }
 
-#[inline]
+#[inline(always)]
 fn code_nibble(
-    counters: &mut [i16],
-    slots: &[usize],
+    slots: &[&Slot],
     weights: &mut [[i32; CLASSES]],
     code_bit: &mut impl FnMut(u32) -> bool,
 ) -> u32 {
@@ -110,33 +136,34 @@ fn code_nibble(
         let mut logits = [0; MAX_DEPTH];
         let mut sum = 0;
         for ((slot, weights), logit) in slots.iter().zip(&*weights).zip(&mut logits) {
-            let counter = counters.get(slot + node).copied().unwrap_or(0);
-            *logit = if counter == 0 { 0 } else { stretch((counter >> 8) as u8 ^ 0x80) };
+            let counter = slot[node].get();
+            *logit = stretch((counter >> 8) as u8 ^ 0x80);
             sum += (weights[class(counter)] >> 4) * *logit;
         }
         let one = squash(sum >> 12);
         let bit = code_bit(one);
         let error = (i32::from(bit) << 16) - one as i32;
-        for ((slot, weights), logit) in slots.iter().zip(&mut *weights).zip(logits) {
-            let Some(counter) = counters.get_mut(slot + node) else { continue };
-            let weight = &mut weights[class(*counter)];
-            *weight = (*weight + ((logit * error + 0x4000) >> 15)).clamp(-0x8_0000, 0x8_0000);
-            *counter = updated(*counter, bit);
+        if error.abs() >= NEGLIGIBLE {
+            for ((slot, weights), logit) in slots.iter().zip(&mut *weights).zip(logits) {
+                let weight = &mut weights[class(slot[node].get())];
+                *weight = (*weight + ((logit * error + 0x2000) >> 14)).clamp(-0x8_0000, 0x8_0000);
+            }
         }
+        let goal = 4094 * i32::from(bit) - 2047;
+        slots.iter().for_each(|slot| slot[node].set(updated(slot[node].get(), goal)));
         node = node << 1 | usize::from(bit);
     }
     node as u32 - 16
 }
 
-#[inline]
+#[inline(always)]
 fn class(counter: i16) -> usize {
     usize::from(CLASS[counter as usize & 15]) % CLASSES
 }
 
-#[inline]
-fn updated(counter: i16, bit: bool) -> i16 {
+#[inline(always)]
+fn updated(counter: i16, goal: i32) -> i16 {
     let (level, count) = (i32::from(counter >> 4), counter & 15);
-    let goal = if bit { 2047 } else { -2047 };
     let level = level + (((goal - level) * i32::from(RATES[count as usize]) + 128) >> 8);
-    (level << 4) as i16 | (count + 1).min(15)
+    (level << 4) as i16 | (count + i16::from(count < 15))
 }

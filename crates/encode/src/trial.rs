@@ -1,0 +1,56 @@
+//! Switches prediction off where it does not pay, by compressing a sample both ways.
+//!
+//! The map is fitted to save corrections. But the numbers in a database only resemble pointers,
+//! and their corrections may have compressed better than the map does.
+
+use ipdelta_format::predict::Predictors;
+use ipdelta_format::{Codec, Header, Op, Plan};
+use ipdelta_host::Monitor;
+use rayon::prelude::*;
+
+use crate::learn::{INSTRUCTION_SETS, Prediction};
+use crate::{Error, Files, Job};
+
+/// About how many steps are tried.
+const SAMPLE: usize = 32;
+
+/// `full`, or its instruction sets alone, or nothing: whichever promises the smallest patch.
+pub(crate) fn worthwhile(
+    full: Prediction,
+    plan: &Plan,
+    files: Files,
+    header: Header,
+) -> Result<Prediction, Error> {
+    let without_data = |set| {
+        let mut fewer = full.clone();
+        fewer.keep_only(set);
+        fewer
+    };
+    let none = without_data(Predictors::NONE);
+    if full.tables.iter().all(Vec::is_empty) {
+        return Ok(none);
+    }
+    let mut code = without_data(INSTRUCTION_SETS.into_iter().fold(Predictors::NONE, |a, b| a | b));
+    code.tables[0].clear();
+    let spacing = plan.steps.len().div_ceil(SAMPLE.max(plan.steps.len() / 32));
+    let copies = |step: &Vec<_>| -> Vec<_> {
+        let is_copy = |command: &ipdelta_format::Command| matches!(command.op, Op::Copy { .. });
+        step.iter().copied().filter(is_copy).collect()
+    };
+    let steps = plan.steps.iter().step_by(spacing).map(copies).filter(|step| !step.is_empty());
+    let sample = Plan { steps: steps.collect(), ..*plan };
+    let empty = Plan { steps: Vec::new(), ..*plan };
+    let size = |plan, prediction: &Prediction| {
+        let (mut patch, monitor) = (Vec::new(), &Monitor::default());
+        let header = Header { codec: Codec::Zstd { block_bits: 22 }, ..header };
+        Job { plan, files, prediction, monitor }
+            .write(header, 1, &[], &mut patch)
+            .map(|()| patch.len())
+    };
+    let estimates = [none, code, full].into_par_iter().map(|prediction| {
+        let map = size(&empty, &prediction)?;
+        Ok((map + size(&sample, &prediction)?.saturating_sub(map) * spacing, prediction))
+    });
+    let estimates = estimates.collect::<Result<Vec<_>, Error>>()?;
+    Ok(estimates.into_iter().min_by_key(|estimate| estimate.0).unwrap_or_default().1)
+}

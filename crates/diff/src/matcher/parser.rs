@@ -442,6 +442,18 @@ impl<'a> Parser<'a> {
             }
         }
 
+        let is_hopeless = |lane: usize| {
+            (ahead.differs[lane] & !ahead.echoes[lane] | ahead.barred[lane]).count_ones()
+                >= self.tuning.hopeless
+        };
+        if self.best == LITERAL
+            && self.terms.is_empty()
+            && self.at() > 0
+            && self.here().command == ADD
+            && (LITERAL + 1..LANES).all(is_hopeless)
+        {
+            return self.skip(wanted.len().min(WINDOW));
+        }
         let mut here = self.here();
         for _ in 0..wanted.len().min(WINDOW) {
             if let Some(&terms) = self.terms.get(here.at as usize) {

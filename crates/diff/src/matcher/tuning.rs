@@ -65,6 +65,7 @@ pub(super) struct Tuning {
     pub first: u32,
     pub struggle: u32,
     pub reach: usize,
+    pub hopeless: u32,
     /// A copy goes on unchallenged over this many equal bytes.
     pub lead: u64,
     /// After `1 << patience` bytes without a match, the search begins to skip.
@@ -87,7 +88,7 @@ impl Tuning {
         let k = |name, default| knob(name, default);
         let u = |name, default| knob(name, default) as usize;
         let (samplings, tolerance, lead, patience) = match effort {
-            Effort::Fast => (vec![sampling(u("LK", 16), k("LS", 47), u("LB", 1))], 24, 8, 7),
+            Effort::Fast => (vec![sampling(u("LK", 24), k("LS", 63), u("LB", 1))], 32, 8, 4),
             Effort::Default => (
                 vec![
                     sampling(u("LK", 24), k("LS", 13), u("LB", 1)),
@@ -134,9 +135,17 @@ impl Tuning {
             lead: k("LEAD", lead),
             trust: k("TRUST", 5) as u32,
             hold: k("HOLD", 4),
-            first: k("FIRST", 0) as u32,
+            first: k("FIRST", if effort == Effort::Fast { 3 } else { 0 }) as u32,
             struggle: k("STRUG", 200) as u32,
             reach: u("REACH", 1024),
+            hopeless: k(
+                "DEAD",
+                match effort {
+                    Effort::Fast => 8,
+                    Effort::Default => 12,
+                    Effort::Best => 14,
+                },
+            ) as u32,
             patience: k("PAT", patience) as u32,
         };
         // A dense index of much is not worth its time for the sake of little.
@@ -173,7 +182,7 @@ impl Tuning {
         let most = most.clamp(1 << 10, 1 << 29);
         let count = |all: &[Sampling]| all.iter().map(|one| indexed / one.stride).sum::<u64>();
         // Short keys are for short matches, which a sparse index would miss anyway.
-        if count(&self.samplings) > 4 * most {
+        if count(&self.samplings) > 8 * most {
             self.samplings.truncate(1);
         }
         let count = count(&self.samplings).max(most);

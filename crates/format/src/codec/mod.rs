@@ -177,12 +177,6 @@ impl<'m, S: Source> Decoder<'m, S> {
 
     #[cfg(feature = "std")]
     pub fn breakdown(&self, header_len: u64) -> Breakdown {
-        if std::env::var("KINDS").is_ok() {
-            eprintln!(
-                "K op len jump src dist oth tail mk ms gap gt run dig lit st\n{:?}",
-                self.spent
-            );
-        }
         let sum = |first: Kind, last: Kind| self.spent[first as usize..=last as usize].iter().sum();
         Breakdown {
             framing: header_len + self.frames.totals.0 - sum(Kind::Opcode, Kind::Stored),

@@ -65,12 +65,17 @@ fn explain(target: &Path, patch: &Path, cause: &Cause) -> Failure {
     let of_patch =
         |way_out: &str| Failure::new(Exit::BadPatch, format!("{patch_name}: {cause}; {way_out}"));
     match cause {
+        Cause::Io { action: "create the journal", path, error } => {
+            let way_out = "put it somewhere else with `--journal FILE`";
+            Failure::new(Exit::Io, format!("cannot create {}: {error}; {way_out}", quote(path)))
+        }
         Cause::Io { action, path, error } => Failure::io(action, path, error),
         Cause::PatchIo(error) => Failure::io("read", patch, error),
         Cause::NoRoom { path, needed } => {
             let (path, needed) = (quote(path), size::show(*needed));
             Failure::new(Exit::Io, format!("no room: {path} needs {needed} more; free some space"))
         }
+        Cause::FileSizeLimit { .. } => of_target(Exit::Io, "raise `ulimit -f`"),
         Cause::Locked => of_target(Exit::Io, "wait for that to finish"),
         Cause::Running => of_target(Exit::Io, "stop it first"),
         Cause::Mounted => of_target(Exit::Io, "unmount it first"),

@@ -12,20 +12,31 @@ use signal_hook::flag;
 
 use crate::failure::Exit;
 
+const POLL: Duration = Duration::from_millis(50);
+
 /// Tells whether a signal has asked to stop.
 #[derive(Clone, Debug, Default)]
 pub struct Stop(Arc<AtomicBool>);
 
 impl Stop {
-    /// Catches the signals. A second one ends the process at once.
+    /// Catches the signals. One that comes a second or more after the first ends the process.
     pub fn on_signals() -> Self {
-        let stop = Self::default();
+        let (stop, insisting) = (Self::default(), Arc::<AtomicBool>::default());
         for signal in [SIGINT, SIGTERM] {
             // Without a handler the signal kills, which a journal survives too.
             let exit = Exit::Interrupted as i32;
-            let _ = flag::register_conditional_shutdown(signal, exit, Arc::clone(&stop.0));
+            let _ = flag::register_conditional_shutdown(signal, exit, Arc::clone(&insisting));
             let _ = flag::register(signal, Arc::clone(&stop.0));
         }
+        // `timeout` and others send their one signal twice, to the process and to its group.
+        let first = stop.clone();
+        let _ = thread::Builder::new().spawn(move || {
+            while !first.is_requested() {
+                thread::sleep(POLL);
+            }
+            thread::sleep(Duration::from_secs(1));
+            insisting.store(true, Ordering::Relaxed);
+        });
         stop
     }
 
@@ -58,7 +69,7 @@ struct Guarded {
 impl Read for Guarded {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         while self.piece.position() == self.piece.get_ref().len() as u64 {
-            match self.pieces.recv_timeout(Duration::from_millis(50)) {
+            match self.pieces.recv_timeout(POLL) {
                 _ if self.stop.is_requested() => {
                     return Err(io::Error::other("stopped on request"));
                 }

@@ -49,6 +49,11 @@ pub(super) trait Medium: Send + Sync {
         Vec::new()
     }
 
+    /// The offset beyond which a write would fail, or kill the process.
+    fn max_size(&self) -> u64 {
+        u64::MAX
+    }
+
     fn free_space(&self) -> Option<u64> {
         None
     }
@@ -146,6 +151,11 @@ impl Handle<'_> {
     pub fn sync(&self) -> Result<(), Cause> {
         self.meter.count_sync();
         self.medium.sync().map_err(failed("sync", self.path))
+    }
+
+    /// The bytes written so far.
+    pub fn written(&self) -> u64 {
+        self.meter.written[self.role as usize].load(Relaxed)
     }
 
     fn count(&self, totals: &[AtomicU64; 3], bytes: usize) {

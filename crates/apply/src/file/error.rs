@@ -43,6 +43,8 @@ pub enum Cause {
     Io { action: &'static str, path: PathBuf, error: io::Error },
     #[error("no room: {} needs {needed} more bytes on its file system", path.display())]
     NoRoom { path: PathBuf, needed: u64 },
+    #[error("the new version has {needed} bytes, and this process may write files of {allowed}")]
+    FileSizeLimit { needed: u64, allowed: u64 },
     #[error("the target is in use: another process has locked it")]
     Locked,
     #[error("the target is in use: it is a running program")]

@@ -85,6 +85,10 @@ impl Medium for File {
         storage::holes(self, size).collect()
     }
 
+    fn max_size(&self) -> u64 {
+        storage::max_file_size()
+    }
+
     fn free_space(&self) -> Option<u64> {
         storage::free_space(self)
     }

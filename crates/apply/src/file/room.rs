@@ -5,7 +5,7 @@ use std::io::ErrorKind;
 use ipdelta_format::{Command, Header, Intervals, Op};
 
 use super::batch::Batch;
-use super::disk::{Handle, failed};
+use super::disk::{Handle, Role, failed};
 use super::journal::{self, HEADS};
 use super::record::Job;
 use super::{Cause, PAGE, Range, SCRATCH, len};
@@ -80,6 +80,9 @@ pub(super) fn check_free(file: Handle, needed: u64) -> Result<(), Cause> {
 }
 
 fn reserve(file: Handle, range: Range, needed: u64) -> Result<(), Cause> {
+    if matches!(file.role, Role::Journal) && range.end > file.medium.max_size() {
+        return Err(Cause::NoRoom { path: file.path.to_owned(), needed });
+    }
     file.medium.reserve(range).map_err(|error| match error.kind() {
         ErrorKind::StorageFull | ErrorKind::QuotaExceeded => {
             Cause::NoRoom { path: file.path.to_owned(), needed }

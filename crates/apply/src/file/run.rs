@@ -14,7 +14,7 @@ use super::extents::Extents;
 use super::fingerprint::{Fingerprint, fingerprint};
 use super::journal::{self, JournalFile, Record, Recorder};
 use super::memory::Scratch;
-use super::pipeline::{join, run_batches};
+use super::pipeline::{join, run_batches, with_writeback};
 use super::record::{Head, Job};
 use super::room::{self, Room};
 use super::scan::{Candidates, Version, scan, verify};
@@ -60,6 +60,10 @@ impl<'a> Run<'a> {
         }
         if target.is_device && target.size < new_size {
             return Err(Cause::DeviceTooSmall { size: target.size, needed: new_size });
+        }
+        let allowed = target.medium.max_size();
+        if !target.is_device && allowed < new_size {
+            return Err(Cause::FileSizeLimit { needed: new_size, allowed });
         }
         let identity_len = identity.map(|identity| identity.len() as u16);
         let job = Job { patch: opened.digest, old_size, new_size, scratch, identity_len, kept: 0 };
@@ -165,7 +169,9 @@ impl<'a> Run<'a> {
         let (mut builder, mut committer) = self.tools(scratch.beside(self.file), None, survey);
         Steps::read(patch, &self.opened, self.options.limits, survey.checked, |steps| {
             self.options.monitor.begin(Phase::Patching, survey.written)?;
-            self.run_steps(steps, &mut builder, &mut committer, PLAIN_BATCH, survey)
+            with_writeback(self.options.threads, self.file, || {
+                self.run_steps(steps, &mut builder, &mut committer, PLAIN_BATCH, survey)
+            })
         })?;
         self.truncate()?;
         let (file, monitor) = (self.file, &self.options.monitor);

@@ -2,3 +2,5 @@
 
 mod cases;
 mod faults;
+mod refusals;
+mod results;

@@ -7,8 +7,8 @@ use std::path::Path;
 
 pub use allocation::{drop_cache, holes, release, reserve};
 pub use platform::{
-    create_private, free_space, is_block_device, is_same_file, links, open_exclusive, read_at,
-    sync_directory, write_all_at,
+    create_private, free_space, is_block_device, is_same_file, links, max_file_size,
+    open_exclusive, read_at, sync_directory, write_all_at,
 };
 
 #[cfg(unix)]
@@ -64,6 +64,11 @@ mod platform {
         }
     }
 
+    /// The offset beyond which this process may not write.
+    pub fn max_file_size() -> u64 {
+        rustix::process::getrlimit(rustix::process::Resource::Fsize).current.unwrap_or(u64::MAX)
+    }
+
     /// The bytes that are free on a file's file system, if that tells.
     pub fn free_space(file: &File) -> Option<u64> {
         let stats = rustix::fs::fstatvfs(file).ok().filter(|stats| stats.f_blocks > 0)?;
@@ -116,6 +121,10 @@ mod platform {
 
     pub fn sync_directory(_: &Path) -> io::Result<()> {
         Ok(())
+    }
+
+    pub fn max_file_size() -> u64 {
+        u64::MAX
     }
 
     pub fn free_space(_: &File) -> Option<u64> {

@@ -7,12 +7,13 @@ use std::io::{self, Read, Seek};
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
-use ipdelta::patch::{Cause, Error, Journal, Limits, Outcome, Patch, Report, State};
+use ipdelta::patch::{Cause, Error, Limits, Outcome, Patch, Report, State};
 use ipdelta::{FormatError, PatchOptions};
 
 use crate::console::{Console, Verbosity};
 use crate::failure::{Exit, Failure, quote};
-use crate::output::{Output, write_stats};
+use crate::journal_args::{JournalArgs, warn_of_links};
+use crate::output::Output;
 use crate::patch_errors::failed_run;
 use crate::signals::Stop;
 use crate::size;
@@ -49,20 +50,11 @@ pub struct Args {
     check: bool,
 
     /// Leave TARGET alone, and write the new version here; - is standard output
-    #[arg(short, long, value_name = "FILE")]
+    #[arg(short, long, value_name = "FILE", conflicts_with = "journal")]
     output: Option<PathBuf>,
 
-    /// Keep the journal here; it is removed on success [default: TARGET.ipjournal]
-    #[arg(long, value_name = "PATH", conflicts_with_all = ["no_journal", "output"])]
-    journal: Option<PathBuf>,
-
-    /// Use no extra space, at a risk: a crash, a power cut or a cut stream ruins TARGET for good
-    #[arg(long)]
-    no_journal: bool,
-
-    /// Let the journal take this much beside the patch's scratch, from 256k to 16m [default: 8m]
-    #[arg(long, value_name = "SIZE", value_parser = journal_size, conflicts_with = "no_journal")]
-    journal_size: Option<u64>,
+    #[command(flatten)]
+    journal: JournalArgs,
 
     /// Require a signature made with this minisign key
     #[arg(long, value_name = "FILE")]
@@ -71,10 +63,6 @@ pub struct Args {
     /// Where the signature is [default: PATCH.minisig]
     #[arg(long, value_name = "FILE", requires = "pubkey")]
     signature: Option<PathBuf>,
-
-    /// Write JSON here: bytes_read, bytes_written, journal_bytes_written, syncs
-    #[arg(long, value_name = "FILE")]
-    stats: Option<PathBuf>,
 
     #[command(flatten)]
     verbosity: Verbosity,
@@ -114,11 +102,6 @@ impl LimitArgs {
     }
 }
 
-fn journal_size(text: &str) -> Result<u64, String> {
-    let size = Some(size::parse(text)?).filter(|size| (256 << 10..=16 << 20).contains(size));
-    size.ok_or("give a size from 256k to 16m".to_owned())
-}
-
 pub fn run(args: Args) -> Result<(), Failure> {
     args.check_names()?;
     let (console, start) = (Console::new("ippatch", args.verbosity), Instant::now());
@@ -135,20 +118,7 @@ pub fn run(args: Args) -> Result<(), Failure> {
         (_, Some(output)) => format!("wrote the new version to {}", quote(output)),
         (_, None) => format!("patched {target}"),
     });
-    let Report { bytes_read, bytes_written, journal_bytes_written, syncs, .. } = report;
-    let [read, written, journaled] =
-        [bytes_read, bytes_written, journal_bytes_written].map(size::show);
-    console.detail(format_args!(
-        "read {read}, wrote {written} and journaled {journaled}, with {syncs} syncs, in {:.2?}",
-        start.elapsed()
-    ));
-    let stats = serde_json::json!({
-        "bytes_read": bytes_read,
-        "bytes_written": bytes_written,
-        "journal_bytes_written": journal_bytes_written,
-        "syncs": syncs,
-    });
-    args.stats.as_deref().map_or(Ok(()), |path| write_stats(path, &stats))
+    args.journal.report(&console, Some(report), start)
 }
 
 impl Args {
@@ -160,14 +130,15 @@ impl Args {
                 "TARGET can be standard input only with `-o FILE` and a PATCH file".into(),
             );
         }
-        if self.journal.as_deref().is_some_and(is_dash) {
+        let JournalArgs { journal, stats, .. } = &self.journal;
+        if journal.as_deref().is_some_and(is_dash) {
             return refuse("the journal must be a file; give `--journal` a path".into());
         }
         let real = |path: &Path| fs::canonicalize(path).ok().filter(|_| !is_dash(path));
         let inputs = [&self.target, &self.patch].into_iter().chain(&self.pubkey);
         let inputs: Vec<_> = inputs.chain(&self.signature).filter_map(|path| real(path)).collect();
         let mut outputs = Vec::new();
-        for path in self.output.iter().chain(&self.stats).chain(&self.journal) {
+        for path in self.output.iter().chain(stats).chain(journal) {
             if real(path).is_some_and(|real| inputs.contains(&real)) {
                 return refuse(format!("{} is an input; write to another file", quote(path)));
             }
@@ -176,40 +147,26 @@ impl Args {
             }
             outputs.push(path);
         }
-        let stats = self.stats.as_deref().filter(|path| path.is_dir() || !path.exists());
+        let stats = stats.as_deref().filter(|path| path.is_dir() || !path.exists());
         stats.map_or(Ok(()), |path| Output::create(Some(path)).map(drop))
     }
 
     fn apply(&self, console: &Console) -> Result<Report, Failure> {
         let stop = Stop::on_signals();
         let requested = stop.clone();
-        let journal = match (&self.journal, self.no_journal) {
-            (Some(path), _) => Journal::At(path.clone()),
-            (None, true) => Journal::Off,
-            (None, false) => Journal::Beside,
-        };
-        let mut options = PatchOptions::new()
-            .journal(journal)
+        let options = PatchOptions::new()
+            .journal(self.journal.place())
+            .journal_size(self.journal.journal_size)
             .check(self.check)
             .limits(self.limits.limits())
             .monitor(console.monitor_until(move || requested.is_requested()));
-        if let Some(size) = self.journal_size {
-            options = options.journal_size(size);
-        }
         let patch = input::open_patch(self, &stop)?;
         let is_stream = patch.is_stream();
         let result = match &self.output {
             Some(output) => self.rebuild(&options, patch, output)?,
             None => options.open(&self.target).and_then(|target| {
-                if target.links() > 1 && !self.check {
-                    let (name, others) = (quote(&self.target), target.links() - 1);
-                    console.warn(format_args!(
-                        "{name} has {others} more hard link(s); those other names change too"
-                    ));
-                }
-                if let Some(real) = fs::read_link(&self.target).ok().filter(|_| !self.check) {
-                    let (name, real) = (quote(&self.target), quote(&real));
-                    console.warn(format_args!("{name} is a symbolic link; {real} changes too"));
+                if !self.check {
+                    warn_of_links(console, &self.target, target.links());
                 }
                 target.apply(patch)
             }),

@@ -16,9 +16,9 @@ pub struct JournalArgs {
     #[arg(long, value_name = "PATH", conflicts_with = "no_journal")]
     pub journal: Option<PathBuf>,
 
-    /// Use no extra space, at a risk: an interruption ruins the file for good
+    /// Use no extra space, at a risk: a crash, a power cut or a cut stream ruins the file for good
     #[arg(long)]
-    no_journal: bool,
+    pub no_journal: bool,
 
     /// Let the journal's records take this much, from 256k to 16m
     #[arg(long, value_name = "SIZE", value_parser = journal_size, default_value = "8m")]

@@ -55,7 +55,7 @@ pub fn open_patch(args: &Args, stop: &Stop) -> Result<Patch<'static>, Failure> {
         }
         Opened::Seekable(file) => Box::new(file),
         // Without a journal, giving up on a stream would ruin the target.
-        Opened::Stream(stream) if args.no_journal => stream,
+        Opened::Stream(stream) if args.journal.no_journal => stream,
         Opened::Stream(stream) => {
             Box::new(stop.guard(stream).map_err(|error| Failure::io("read", &args.patch, &error))?)
         }

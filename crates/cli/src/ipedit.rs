@@ -86,6 +86,9 @@ pub fn run(args: Args) -> Result<(), Failure> {
     args.check_mode()?;
     let edits = args.edits.load().map_err(|failure| args.mention_journal(failure))?;
     args.check_outputs(&edits)?;
+    if edits.names.is_empty() && !args.resume {
+        console.warn("the script has no operations");
+    }
     if args.dry_run || args.emit_patch.is_some() {
         args.preview(&edits, &console)?;
         return args.journal.report(&console, None, start);

@@ -141,6 +141,7 @@ impl<'m, F: Flash> Updater<'m, F> {
     }
 
     /// Checks that the patch fits the flash.
+    #[inline(never)]
     fn check_geometry(&self, header: &Header) -> Result<(), Error<F::Error>> {
         let partitions = &self.chip.partitions;
         if header.layout != Layout::Flash || header.step_size() != partitions.sector_size as usize {

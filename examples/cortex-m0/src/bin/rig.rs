@@ -129,7 +129,8 @@ fn stack_of(work: &mut dyn FnMut()) -> usize {
             word.write_volatile(PAINT);
             word = word.add(1);
         }
-        work();
+        // Hidden from the optimiser, which would move its variables into this frame, above `top`.
+        core::hint::black_box(work)();
         word = bottom;
         while word.read_volatile() == PAINT {
             word = word.add(1);

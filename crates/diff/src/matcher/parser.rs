@@ -144,11 +144,12 @@ impl<'a> Parser<'a> {
             if self.fill() {
                 continue;
             }
-            let before = self.here().cost;
+
             let searches = struggling || !self.champion.is_spared(self.lanes[self.best].id);
             if searches {
                 self.recruit();
             }
+            let before = self.here().cost;
             self.compete();
             if searches {
                 self.champion.crown(self.lanes[self.best].id, self.tuning);

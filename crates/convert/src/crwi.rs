@@ -52,7 +52,7 @@ impl Crwi {
             conflicts.sort_unstable();
             for group in conflicts.chunk_by(|a, b| a.0 == b.0) {
                 let weight = group.iter().map(|conflict| conflict.1).sum();
-                if weight >= crate::K[0] {
+                if weight >= NEGLIGIBLE {
                     crwi.add_edge(reader, group[0].0, weight);
                 }
             }

@@ -173,19 +173,3 @@ fn sort(crwi: Crwi, policy: Policy, cost: impl Fn(usize) -> u64, stats: &mut Sta
     stats.cycles = sorted.cycles;
     sorted
 }
-
-fn knob(name: &str, default: u64) -> u64 {
-    std::env::var(name).map_or(default, |v| v.parse().unwrap())
-}
-static K: std::sync::LazyLock<[u64; 8]> = std::sync::LazyLock::new(|| {
-    [
-        knob("NEG", 8),
-        knob("GRAIN", 4096),
-        knob("IND", 256),
-        knob("SECC", 0),
-        knob("SECD", 16),
-        knob("JUMP", 16),
-        knob("WORTH", 12),
-        knob("PATI", 48),
-    ]
-});

@@ -72,6 +72,6 @@ impl Origins {
     /// About how many literals it costs if `copy` finds its source overwritten.
     pub fn cost_of_losing(&self, copy: &Command) -> u64 {
         let elsewhere: u64 = self.detours(*copy).map(|repeat| repeat.len).sum();
-        copy.len - elsewhere + elsewhere / crate::K[4] + crate::K[3]
+        copy.len - elsewhere + elsewhere / 16
     }
 }

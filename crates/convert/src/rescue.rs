@@ -9,7 +9,7 @@ use crate::scratch::{self, Loss};
 use crate::steps::Steps;
 
 /// Fewer bytes than this cost less as literals than as a command of their own.
-const WORTH_A_COMMAND: u64 = 8;
+const WORTH_A_COMMAND: u64 = 12;
 
 const LOST: Op = Op::Add { lost: true };
 
@@ -88,7 +88,7 @@ impl Rescue<'_> {
         detours.dedup_by(|next, last| last.absorb(next));
         let mut at = copy.to;
         for repeat in detours {
-            if repeat.len >= crate::K[6] && !repeat.runs_on() && self.has_source(&repeat) {
+            if repeat.len >= WORTH_A_COMMAND && !repeat.runs_on() && self.has_source(&repeat) {
                 self.lose(copy.within(at..repeat.to), overwriter);
                 self.out.push(repeat);
                 at = repeat.end();

@@ -13,7 +13,7 @@ const GRAIN: u64 = 4096;
 const MANY: u64 = 1 << 17;
 
 /// A copy of this length from a distant place begins a run, so that it can be moved on its own.
-const INDEPENDENT: u64 = 256;
+const INDEPENDENT: u64 = 96;
 
 #[derive(Default)]
 pub(crate) struct Runs {
@@ -27,13 +27,13 @@ impl Runs {
     /// Runs for a file, none longer than a step.
     pub fn pieces(delta: &Delta, step_size: u64) -> Self {
         let written: u64 = delta.commands.iter().map(|command| command.len).sum();
-        let grain = (written / MANY).next_power_of_two().max(crate::K[1]).min(step_size);
+        let grain = (written / MANY).next_power_of_two().max(GRAIN).min(step_size);
         let mut runs = Self::default();
         let mut alignment = 0;
         for command in &delta.commands {
             let mut begins = runs.intervals.last().is_none_or(|run| run.end != command.to);
             if let Op::Copy { from } = command.op
-                && command.len >= crate::K[2]
+                && command.len >= INDEPENDENT * grain / GRAIN
             {
                 let distance = from.wrapping_sub(command.to) as i64;
                 begins |= std::mem::replace(&mut alignment, distance).abs_diff(distance) > grain;

@@ -29,7 +29,7 @@ pub(crate) fn order(crwi: &Crwi, cut: &[bool]) -> Vec<usize> {
         let neighbour = neighbours
             .into_iter()
             .filter_map(|vertex| Some((*at_stake.get(vertex)?, vertex)))
-            .find(|entry| entry.0 <= cheapest.0 + crate::K[5] && ready.contains(entry));
+            .find(|entry| entry.0 <= cheapest.0 + JUMP && ready.contains(entry));
         let nearest = || ready.range((cheapest.0, above)..=(cheapest.0, count)).next().copied();
         let entry = neighbour.or_else(nearest).unwrap_or(cheapest);
         ready.remove(&entry);

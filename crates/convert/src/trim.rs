@@ -18,7 +18,7 @@ pub(crate) fn cut_cycles(crwi: &Crwi) -> (Vec<bool>, u64) {
     let mut cut = vec![false; weights.len()];
     let mut marks = vec![Mark::Unvisited; crwi.vertices()];
     let mut cursors = crwi.cursors();
-    let mut patience = crate::K[7] as usize * (marks.len() + weights.len());
+    let mut patience = PATIENCE * (marks.len() + weights.len());
     let mut cycles = 0;
     // Each vertex on the path, with the edge by which the path leaves it.
     let mut path: Vec<(usize, usize)> = Vec::new();

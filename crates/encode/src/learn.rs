@@ -22,10 +22,8 @@ const REGION_BITS: u32 = 15;
 const STRETCH: usize = 8192;
 const SAMPLE: usize = 512;
 
-/// An entry costs about two and a half corrections.
-fn penalty() -> u64 {
-    crate::knob("PEN", 14)
-}
+/// A map entry costs about three and a half corrections.
+const PENALTY: u64 = VOTE * 7 / 2;
 
 /// How each copy is predicted.
 #[derive(Clone, Default)]
@@ -105,7 +103,7 @@ impl Learned {
 
         // Self-relative offsets look like pointers, but only they agree with the code's map.
         let mut words = Vec::new();
-        let map = ShiftMap::build(&[Vec::new(), fit(&relative, penalty())], &mut words);
+        let map = ShiftMap::build(&[Vec::new(), fit(&relative, PENALTY)], &mut words);
         let data = census(plan, files, |window, _, actual| {
             let mut counts = [0; 2];
             window.votes(Predictors::OFFSETS, actual, |vote| {
@@ -125,14 +123,13 @@ impl Learned {
         let [more, _] = votes::collect(plan, files, 2 * thinning - 1, pointers);
         absolute.extend(more);
         votes::merge(&mut absolute);
-        let mode =
-            |(&set, &kind)| Mode { predictors: set | kind, carry: crate::knob("CARRY", 1) == 1 };
+        let mode = |(&set, &kind)| Mode { predictors: set | kind, carry: true };
         Self { modes: sets.iter().zip(&kinds).map(mode).collect(), ballots: [absolute, relative] }
     }
 
     /// The best prediction whose map has at most `limit` entries.
     pub fn fit(&self, limit: usize) -> Prediction {
-        let mut penalty = penalty();
+        let mut penalty = PENALTY;
         loop {
             let [absolute, relative] = &self.ballots;
             let tables: [_; 2] =
@@ -212,7 +209,7 @@ fn instruction_set(code: &[[u32; 5]], region: usize) -> Predictors {
         8 * u64::from(code[region][index]) + nearby
     };
     let best = (1..5).max_by_key(|&index| evidence(index)).unwrap_or(1);
-    let convincing = evidence(best) * crate::knob("ISA", 6) > evidence(0) + 16;
+    let convincing = evidence(best) * 6 > evidence(0) + 16;
     if convincing { INSTRUCTION_SETS[best - 1] } else { Predictors::NONE }
 }
 
@@ -222,11 +219,11 @@ fn data_kind(set: Predictors, code: [u32; 5], [offsets, pointers]: [u32; 2]) -> 
     // Thumb keeps its addresses in pools between the functions.
     if set == Predictors::THUMB {
         Predictors::POINTERS
-    } else if u64::from(explained) * crate::knob("EXPL", 4) > code[0].into() {
+    } else if u64::from(explained) * 4 > code[0].into() {
         Predictors::NONE
-    } else if offsets > pointers / crate::knob("OFFS", 3) as u32 {
+    } else if offsets > pointers / 3 {
         Predictors::OFFSETS
-    } else if pointers > code[0] / crate::knob("PTR", 3) as u32 {
+    } else if pointers > code[0] / 3 {
         Predictors::POINTERS
     } else {
         Predictors::NONE

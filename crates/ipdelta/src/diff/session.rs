@@ -179,7 +179,7 @@ impl Session<'_> {
             monitor: monitor.clone(),
         };
         timed(&mut report.encode_time, || {
-            if repeats && ipdelta_encode::knob("REP", 1) == 1 {
+            if repeats {
                 ipdelta_diff::find_repeats(&mut plan, files.old, files.new, &self.matching())?;
             }
             ipdelta_encode::encode(&plan, files, hashes.into(), &options, patch)

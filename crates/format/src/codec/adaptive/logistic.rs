@@ -23,7 +23,9 @@ pub(super) const fn squash(logit: i32) -> u32 {
     };
     let x = (logit + LIMIT + 1) as u32;
     let (knot, part) = ((x >> 7) as usize, x & 127);
-    (KNOTS[knot] as u32 * (128 - part) + KNOTS[knot + 1] as u32 * part) >> 7
+    // This always matches. Indexing would leave a build for size a path to a panic.
+    let Some((_, &[low, high, ..])) = KNOTS.split_at_checked(knot) else { return 0 };
+    (low as u32 * (128 - part) + high as u32 * part) >> 7
 }
 
 /// For each 256th of probability, the least logit that reaches its middle.

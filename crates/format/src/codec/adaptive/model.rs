@@ -22,6 +22,16 @@ const RATES: [u8; 16] = [170, 102, 73, 57, 47, 40, 36, 32, 30, 28, 26, 25, 24, 2
 /// An error below this, in 65,536ths, leaves the weights alone.
 const NEGLIGIBLE: i32 = 512;
 
+/// The first weight at each depth, from one up. It is a table because a Cortex-M0 cannot divide.
+const START_WEIGHTS: [u32; MAX_DEPTH] = {
+    let (mut weights, mut depth) = ([0; MAX_DEPTH], 0);
+    while depth < MAX_DEPTH {
+        weights[depth] = 0x11000 / (depth as u32 + 1);
+        depth += 1;
+    }
+    weights
+};
+
 const fn weight_count(depth: u8) -> usize {
     MODELLED * depth as usize * CLASSES
 }
@@ -44,7 +54,7 @@ pub(crate) struct Model<M> {
 
 impl<M: AsMut<[u32]>> Model<M> {
     pub fn new(table_bits: u8, depth: u8, mut words: M) -> Self {
-        let start = 0x11000 / u32::from(depth);
+        let start = START_WEIGHTS[usize::from(depth).wrapping_sub(1) % MAX_DEPTH];
         for (index, word) in words.as_mut().iter_mut().enumerate() {
             *word = if index < weight_count(depth) { start } else { 0 };
         }
@@ -144,7 +154,7 @@ fn code_nibble(
         let bit = code_bit(one);
         let error = (i32::from(bit) << 16) - one as i32;
         if error.abs() >= NEGLIGIBLE {
-            for ((slot, weights), logit) in slots.iter().zip(&mut *weights).zip(logits) {
+            for ((slot, weights), logit) in slots.iter().zip(&mut *weights).zip(&logits) {
                 let weight = &mut weights[class(slot[node].get())];
                 *weight = (*weight + ((logit * error + 0x2000) >> 14)).clamp(-0x8_0000, 0x8_0000);
             }

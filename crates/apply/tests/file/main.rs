@@ -2,5 +2,6 @@
 
 mod cases;
 mod faults;
+mod golden;
 mod refusals;
 mod results;

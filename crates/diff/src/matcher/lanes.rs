@@ -12,6 +12,9 @@ pub(super) const LANES: usize = 8;
 /// The lane of adds.
 pub(super) const LITERAL: usize = 0;
 
+/// The lanes of copies.
+pub(super) const COPIES: std::ops::Range<usize> = 1..LANES;
+
 /// The cost of a byte that a lane cannot write.
 pub(super) const BARRED: i16 = 1000;
 
@@ -22,6 +25,13 @@ pub(super) struct Ahead {
     /// It differs, by an amount that the codec has just seen.
     pub echoes: [u16; LANES],
     pub barred: [u16; LANES],
+}
+
+impl Ahead {
+    /// The bytes ahead that a lane would pay in full for, or cannot write.
+    pub fn misses(&self, lane: usize) -> u32 {
+        (self.differs[lane] & !self.echoes[lane] | self.barred[lane]).count_ones()
+    }
 }
 
 /// What a byte costs in the literal lane, and what it costs to enter that lane there.

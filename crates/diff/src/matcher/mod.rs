@@ -1,6 +1,6 @@
 //! The default matcher.
 //!
-//! A [survey](survey) sets aside what is unchanged or constant. The rest is cut into chunks, and
+//! A [survey] sets aside what is unchanged or constant. The rest is cut into chunks, and
 //! each is [parsed](parser) on its own into the cheapest series of copies and adds, with candidate
 //! alignments from sampled [indexes](index) of the whole reference.
 
@@ -8,7 +8,9 @@ mod candidates;
 mod index;
 mod lanes;
 mod parser;
+mod path;
 mod repeats;
+mod scout;
 mod survey;
 mod tuning;
 
@@ -44,7 +46,7 @@ pub(crate) fn diff(old: Data, new: Data, options: &Options) -> Result<Delta, Can
         let mut part = Delta::default();
         if is_open(&region) {
             parser.forget();
-            parser.parse(*region, 0, &mut part.commands);
+            parser.parse(region.writes(), 0, &mut part.commands);
             // Until they are joined, parts may hold several times their share.
             part.coarsen(
                 (4 * options.commands as u128 * u128::from(region.len) / u128::from(open)) as usize

@@ -1,185 +1,127 @@
 //! Parses a part of the version into the cheapest series of copies and adds.
 //!
 //! While the best copy goes well, the parser follows it at memory speed. Where it does not, the
-//! parser asks the indexes for other alignments and lets the [`Lanes`] compete, a window at a time.
+//! [`Scout`] brings other alignments and the [`Lanes`] compete, a window at a time.
+
+use std::ops::Range;
 
 use ipdelta_format::Command;
 use ipdelta_host::Data;
-use ipdelta_host::kernels::{common_suffix, run_length};
+use ipdelta_host::kernels::run_length;
 
 use super::candidates::{Alignment, Sources, WINDOW};
-use super::lanes::{Ahead, BARRED, LANES, LITERAL, Lanes, Terms};
+use super::lanes::{Ahead, BARRED, COPIES, LANES, LITERAL, Lanes, Terms};
+use super::path::{Path, Way, Waypoint};
+use super::scout::Scout;
 use super::tuning::Tuning;
-
-/// The cheapest way found to write everything before `at`. Its last command began at waypoint
-/// `entry`, so following those leads back through the whole parse.
-#[derive(Clone, Copy)]
-struct Waypoint {
-    at: u32,
-    cost: u32,
-    entry: u32,
-    /// The last command's place in `offsets`, or [`ADD`] or [`FILL`].
-    command: u32,
-}
-
-const ADD: u32 = u32::MAX;
-const FILL: u32 = u32::MAX - 1;
 
 /// A run of this length is worth a fill.
 const RUN: usize = 32;
 
-/// How many commands back an alignment counts as known.
-const REMEMBERED: usize = 6;
-
-/// How many new alignments one window may bring.
-const NEWCOMERS: usize = 3;
-
-#[derive(Clone)]
-struct Lane {
-    alignment: Alignment,
-    /// Its offset's place in `offsets`.
-    id: u32,
-}
-
-impl Default for Lane {
-    fn default() -> Self {
-        Self { alignment: Alignment::default(), id: ADD }
-    }
-}
-
-/// The copy that has withstood the latest searches for a better one. Each of those doubles the
-/// number that it is spared next.
-#[derive(Default)]
-struct Champion {
-    id: u32,
-    wins: u32,
-    credit: u32,
-}
-
-impl Champion {
-    fn is_spared(&mut self, id: u32) -> bool {
-        let spared = self.id == id && self.credit > 0;
-        self.credit -= u32::from(spared);
-        spared
-    }
-
-    fn crown(&mut self, id: u32, tuning: &Tuning) {
-        let wins = if self.id == id { (self.wins + 1).min(tuning.trust) } else { tuning.first };
-        *self = Self { id, wins, credit: if id == ADD { 0 } else { (1 << wins) - 1 } };
-    }
-}
+/// A window that costs more than this, in quarters of a bit, is always followed by a search.
+const STRUGGLE: u32 = 200;
 
 pub(super) struct Parser<'a> {
     sources: Sources<'a>,
     new: Data<'a>,
     tuning: &'a Tuning,
+    /// The widest stride of an index: a match may be this long before it meets a sample.
+    sweep: usize,
     /// The part being parsed, where it begins, and the step that writes it.
     bytes: &'a [u8],
     start: u64,
     step: usize,
-    /// If the part has commands already, which the literal lane then stands for: each byte's terms.
+    /// If the part has commands already, the literal lane stands for those, on these terms.
     pub terms: Vec<Terms>,
-    lanes: [Lane; LANES],
-    race: Lanes,
+    /// For each lane, what it copies and how the path names that.
+    alignments: [Alignment; LANES],
+    ways: [Way; LANES],
+    lanes: Lanes,
     best: usize,
-    /// The offset near which matches are looked for, and until when it holds that place.
-    anchor: (u64, u64),
-    champion: Champion,
-    path: Vec<Waypoint>,
-    offsets: Vec<u64>,
-    /// The offsets of the best path's latest copies.
-    known: Vec<u64>,
-    found: Vec<(u64, u64)>,
+    path: Path,
+    scout: Scout<'a>,
 }
 
 impl<'a> Parser<'a> {
     pub fn new(sources: Sources<'a>, new: Data<'a>, tuning: &'a Tuning) -> Self {
+        let sweep = tuning.samplings.iter().map(|sampling| sampling.stride as usize).max();
         Self {
             sources,
             new,
             tuning,
+            sweep: sweep.unwrap_or(1),
             bytes: &[],
             start: 0,
             step: 0,
             terms: Vec::new(),
-            lanes: Default::default(),
-            race: Lanes::new(&tuning.costs),
+            alignments: Default::default(),
+            ways: Default::default(),
+            lanes: Lanes::new(&tuning.costs),
             best: LITERAL,
-            anchor: (0, 0),
-            champion: Champion::default(),
-            path: Vec::new(),
-            offsets: Vec::new(),
-            known: Vec::new(),
-            found: Vec::new(),
+            path: Path::default(),
+            scout: Scout::new(sources, tuning),
         }
     }
 
     /// Drops what earlier parts have taught, so that a result does not depend on its thread.
     pub fn forget(&mut self) {
-        (self.lanes, self.anchor, self.champion) = Default::default();
-        self.race = Lanes::new(&self.tuning.costs);
-        self.offsets.clear();
-        self.known.clear();
+        (self.alignments, self.ways) = Default::default();
+        self.lanes = Lanes::new(&self.tuning.costs);
+        self.scout = Scout::new(self.sources, self.tuning);
+        self.path.forget_ways();
     }
 
-    /// Appends commands that write the same as `add`, and that `step` can run.
-    pub fn parse(&mut self, add: Command, step: usize, out: &mut Vec<Command>) {
-        (self.bytes, self.start, self.step) = (self.new.get(add.writes()), add.to, step);
-        (self.race.excess, self.best) = ([BARRED; LANES], LITERAL);
-        self.path.clear();
-        self.path.push(Waypoint { at: 0, cost: 0, entry: 0, command: ADD });
-        if let Some(in_place) = self.sources.align(add.to, add.to, step) {
+    /// Appends commands that write `part` of the version, and that `step` can run.
+    pub fn parse(&mut self, part: Range<u64>, step: usize, out: &mut Vec<Command>) {
+        (self.start, self.bytes, self.step) = (part.start, self.new.get(part), step);
+        (self.lanes.excess, self.best) = ([BARRED; LANES], LITERAL);
+        self.path.restart();
+        if let Some(in_place) = self.sources.align(self.start, self.start, step) {
             self.admit(LANES - 1, in_place);
         }
-        // Where the latest match was, and where the search is to resume after a skip.
-        let (mut matched, mut resume) = (0, 0);
+        // Where the latest match ended, and where the search resumed after the latest skip.
+        let (mut matched, mut resumed) = (0, 0);
         let mut struggling = false;
-        let sweep =
-            self.sources.indexes.iter().map(|index| index.sampling.stride).max().unwrap_or(1);
         while self.at() < self.bytes.len() {
             if self.best != LITERAL {
                 self.follow();
                 matched = self.at();
             }
-            if self.fill() {
+            if self.at() == self.bytes.len() || self.fill() {
                 continue;
             }
-
-            let searches = struggling || !self.champion.is_spared(self.lanes[self.best].id);
+            let searches = struggling || !self.scout.spares(self.ways[self.best]);
             if searches {
                 self.recruit();
             }
-            let before = self.here().cost;
-            self.compete();
+            struggling = self.compete() > STRUGGLE;
             if searches {
-                self.champion.crown(self.lanes[self.best].id, self.tuning);
+                self.scout.crown(self.ways[self.best]);
             }
-            struggling = self.here().cost - before > self.tuning.struggle;
-            // Only a full sweep of the stride is sure to meet a sample, so skips come between those.
-            if self.best == LITERAL
-                && self.terms.is_empty()
-                && self.at() >= resume.max(matched) + sweep as usize
-            {
-                let skip = (((self.at() - matched) >> self.tuning.patience) * WINDOW)
-                    .min(self.reach() / 2);
-                self.skip(skip.min(self.bytes.len() - self.at()));
-                resume = self.at();
+            // In new data, ever longer skips come between full sweeps of the stride.
+            if self.is_adding() && self.at() >= resumed.max(matched) + self.sweep {
+                let len = ((self.at() - matched) >> self.tuning.patience) * WINDOW;
+                self.skip(len.min(self.reach() / 2));
+                resumed = self.at();
             }
         }
-        self.trace(add, out);
-    }
-
-    fn here(&self) -> Waypoint {
-        self.path[self.path.len() - 1]
+        let first = out.len();
+        out.extend(self.path.commands(self.start, self.bytes).filter(|command| command.len > 0));
+        out[first..].reverse();
     }
 
     fn at(&self) -> usize {
-        self.here().at as usize
+        self.path.here().at as usize
     }
 
     /// The offset in the version that has been reached, and the part's bytes from there on.
     fn rest(&self) -> (u64, &'a [u8]) {
         (self.start + self.at() as u64, &self.bytes[self.at()..])
+    }
+
+    /// Whether the best way here ends in plain literals.
+    fn is_adding(&self) -> bool {
+        self.terms.is_empty() && self.at() > 0 && self.path.here().way == Way::ADD
     }
 
     /// Where copies must end. A command that goes on beyond the part has to be resumed within it.
@@ -190,32 +132,19 @@ impl<'a> Parser<'a> {
 
     /// How far back a new alignment is tried.
     fn reach(&self) -> usize {
-        let strides = self.sources.indexes.iter().map(|index| index.sampling.stride);
-        self.tuning.reach + 4 * strides.max().unwrap_or(0) as usize
-    }
-
-    fn advance(&mut self, len: usize, cost: u32, entry: u32, command: u32) {
-        let here = self.here();
-        self.path.push(Waypoint {
-            at: here.at + len as u32,
-            cost: here.cost + cost,
-            entry,
-            command,
-        });
+        1024 + 4 * self.sweep
     }
 
     /// Runs the best lane on for as long as it matches well.
-    #[inline(never)]
     fn follow(&mut self) {
         let Tuning { tolerance, lead, costs, .. } = *self.tuning;
-        let Lane { alignment, id, .. } = self.lanes[self.best].clone();
-        let (first, _) = self.rest();
+        let (alignment, way) = (&self.alignments[self.best], self.ways[self.best]);
+        let (first, wanted) = self.rest();
         let end = alignment.valid.end.min(self.end_of_copies());
         let (mut to, mut cost) = (first, 0);
         while to < end {
             let from = alignment.source(to);
-            let differences =
-                self.sources.differences(from, &self.bytes[(to - self.start) as usize..]);
+            let differences = self.sources.differences(from, &wanted[(to - first) as usize..]);
             let equal = u64::from(differences.trailing_zeros());
             if equal == 64 {
                 to += self.sources.data.common_prefix(from, &self.new, to, end - to);
@@ -223,7 +152,7 @@ impl<'a> Parser<'a> {
                 to = end.min(to + equal);
             } else if differences.count_ones() <= tolerance
                 && to + 64 <= end
-                && self.champion.is_spared(id)
+                && self.scout.spares(way)
             {
                 let run = (differences >> equal).trailing_ones();
                 cost += costs.correction as u32 + (run - 1) * costs.digit as u32;
@@ -232,104 +161,70 @@ impl<'a> Parser<'a> {
                 break;
             }
         }
-        if to == first {
-            return;
-        }
-        for (index, lane) in self.lanes.iter().enumerate().filter(|(index, _)| *index != self.best)
-        {
-            // A rival that has paid its toll stays in the race if it matches all this too.
-            let keeps_up = self.race.excess[index] < self.race.toll[index]
-                && lane.alignment.valid.contains(&first)
-                && lane.alignment.valid.end >= to
-                && self.sources.data.common_prefix(
-                    lane.alignment.source(first),
-                    &self.new,
-                    first,
-                    to - first,
-                ) == to - first;
-            if !keeps_up {
-                self.race.excess[index] = BARRED;
+        if to > first {
+            for rival in (0..LANES).filter(|&lane| lane != self.best) {
+                if !self.keeps_up(rival, first..to) {
+                    self.lanes.excess[rival] = BARRED;
+                }
             }
+            self.path.advance((to - first) as usize, cost, self.lanes.entry[self.best], way);
+            self.review();
         }
-        self.advance((to - first) as usize, cost, self.race.entry[self.best], id);
-        self.review();
     }
 
-    /// Passes over a run of one byte, if one begins here, or tells that the part has ended.
+    /// Whether a lane has paid its toll already, and matches all of `range`.
+    fn keeps_up(&self, lane: usize, range: Range<u64>) -> bool {
+        let (alignment, len) = (&self.alignments[lane], range.end - range.start);
+        let from = alignment.source(range.start);
+        self.lanes.excess[lane] < self.lanes.toll[lane]
+            && alignment.valid.contains(&range.start)
+            && alignment.valid.end >= range.end
+            && self.sources.data.common_prefix(from, &self.new, range.start, len) == len
+    }
+
+    /// Passes over a run of one byte, and tells whether one began here.
     fn fill(&mut self) -> bool {
-        let (_, rest) = self.rest();
-        let len =
-            run_length(if self.terms.is_empty() { rest } else { &rest[..rest.len().min(1024)] });
-        let fills = len >= RUN && self.terms.get(self.at() + 1).is_none_or(|terms| terms.price > 0);
-        if fills {
-            self.advance(
-                len,
-                self.tuning.costs.known_copy as u32,
-                self.path.len() as u32 - 1,
-                FILL,
-            );
-            (self.race.excess, self.best) = ([BARRED; LANES], LITERAL);
+        let is_free = self.terms.get(self.at() + 1).is_some_and(|terms| terms.price == 0);
+        let len = if is_free { 0 } else { run_length(self.rest().1) };
+        if len >= RUN {
+            let cost = self.tuning.costs.known_copy as u32;
+            self.path.advance(len, cost, self.path.latest(), Way::FILL);
+            (self.lanes.excess, self.best) = ([BARRED; LANES], LITERAL);
         }
-        fills || len == 0
+        len >= RUN
     }
 
-    /// Takes `len` bytes as literals without a look. A match that is found later reaches back.
+    /// Goes on adding for `len` bytes without a look. A match that is found later reaches back.
     fn skip(&mut self, len: usize) {
-        for done in (0..len).step_by(WINDOW / 2) {
-            let len = (len - done).min(WINDOW / 2);
-            let cost = len as u32 * self.tuning.costs.literal as u32;
-            self.advance(len, cost, self.race.entry[LITERAL], ADD);
-            self.race.excess[LITERAL + 1..].fill(BARRED);
+        let (_, rest) = self.rest();
+        for bytes in rest[..len.min(rest.len())].chunks(WINDOW / 2) {
+            let cost = bytes.len() as u32 * self.tuning.costs.literal as u32;
+            self.path.advance(bytes.len(), cost, self.lanes.entry[LITERAL], Way::ADD);
+            self.lanes.excess[COPIES].fill(BARRED);
         }
     }
 
-    /// Gives lanes to the most promising alignments that the indexes know for this window.
-    #[inline(never)]
+    /// Gives the lanes with the poorest prospects to better alignments, if there are any.
     fn recruit(&mut self) {
         let (at, wanted) = self.rest();
-        let costs = &self.tuning.costs;
-        self.found.clear();
-        let expected = if self.sources.timeline.is_some() {
-            at
-        } else {
-            at.saturating_add_signed(self.anchor.0 as i64)
-        };
-        self.sources.search(at, wanted, expected, &mut self.found);
-        // The gain, the source and the target of the best few, best first.
-        let mut picks = [(0, 0_u64, 0_u64); NEWCOMERS];
-
-        for &(from, to) in &self.found {
-            let (offset, lead) = (from.wrapping_sub(to), (to - at) as usize);
-            let is_taken = |Lane { alignment, .. }: &Lane| {
-                alignment.offset == offset && alignment.valid.contains(&to)
-            };
-            if self.lanes.iter().any(is_taken)
-                || picks.iter().any(|pick| pick.0 > 0 && pick.1.wrapping_sub(pick.2) == offset)
-            {
-                continue;
-            }
-            let back = lead.min(from as usize);
-            let differences = self.sources.differences(from - back as u64, &wanted[lead - back..]);
-            let before = ((differences << 1) << (63 - back)).leading_zeros().min(back as u32);
-            let exact = before + (differences >> back).trailing_zeros().min(64 - back as u32);
-            let worth = self.worth(differences, exact);
-            if worth - i32::from(costs.known_copy) <= picks[NEWCOMERS - 1].0 {
-                continue;
-            }
-            let gain = worth - i32::from(self.toll(offset));
-            if gain > picks[NEWCOMERS - 1].0 && self.sources.align(from, to, self.step).is_some() {
-                picks[NEWCOMERS - 1] = (gain, from, to);
-                picks.sort_by_key(|pick| -pick.0);
-            }
-        }
-        if picks[0].0 == 0 {
+        let picks = self.scout.search(at, wanted, self.step, &self.alignments);
+        if picks[0].gain == 0 {
             return;
         }
-        let mut prospects: [i32; LANES] = std::array::from_fn(|lane| self.prospect(lane));
-        for (gain, from, to) in picks {
-            let poorest = (0..LANES).min_by_key(|&lane| prospects[lane]);
-            if let Some(lane) = poorest.filter(|&lane| gain > prospects[lane].max(0))
-                && let Some(alignment) = self.sources.align(from, to, self.step)
+        let mut prospects = [i32::MAX; LANES];
+        for lane in COPIES.filter(|&lane| lane != self.best) {
+            let alignment = &self.alignments[lane];
+            if !alignment.valid.contains(&at) {
+                prospects[lane] = i32::MIN;
+            } else if alignment.offset != self.scout.anchor {
+                let behind = self.lanes.excess[lane].min(self.lanes.toll[lane]);
+                prospects[lane] = self.scout.prospect(alignment, at, wanted) - i32::from(behind);
+            }
+        }
+        for pick in picks {
+            let poorest = COPIES.min_by_key(|&lane| prospects[lane]);
+            if let Some(lane) = poorest.filter(|&lane| pick.gain > prospects[lane].max(0))
+                && let Some(alignment) = self.sources.align(pick.from, pick.to, self.step)
             {
                 self.admit(lane, alignment);
                 prospects[lane] = i32::MAX;
@@ -337,183 +232,80 @@ impl<'a> Parser<'a> {
         }
     }
 
-    /// What a lane's alignment may gain over the next bytes, on the scale of a newcomer's gain.
-    fn prospect(&self, lane: usize) -> i32 {
-        let (at, wanted) = self.rest();
-        let alignment = &self.lanes[lane].alignment;
-        if lane == LITERAL
-            || lane == self.best
-            || alignment.offset == self.anchor.0 && alignment.valid.contains(&at)
-        {
-            return i32::MAX;
-        } else if !alignment.valid.contains(&at) {
-            return i32::MIN;
-        }
-        let differences = self.sources.differences(alignment.source(at), wanted);
-        let exact = (differences >> differences.trailing_ones().min(63))
-            .trailing_zeros()
-            .min(differences.count_zeros());
-        self.worth(differences, exact) - i32::from(self.race.excess[lane].min(self.race.toll[lane]))
-    }
-
-    /// About what the equal bytes among the next 64 save. Those beyond an `exact` match count for
-    /// less, since they come with corrections.
-    fn worth(&self, differences: u64, exact: u32) -> i32 {
-        let further = (differences.count_zeros() - exact).saturating_sub(12);
-        (2 * exact + further) as i32 * i32::from(self.tuning.costs.literal) / 2
-    }
-
-    /// What a copy with this offset costs: more, the further it is from the known ones.
-    fn toll(&self, offset: u64) -> i16 {
-        self.tuning.costs.copy(offset, &self.known)
-    }
-
+    /// Puts `alignment` in `lane`, as if it had been there since it began to pay.
     fn admit(&mut self, lane: usize, alignment: Alignment) {
-        let toll = self.toll(alignment.offset);
-        let (entry, cost) = self.cheapest_entry(&alignment);
-        let mut excess = i64::from(cost) + i64::from(toll) - i64::from(self.here().cost);
-        let id = self.offsets.len() as u32;
-        self.offsets.push(alignment.offset);
-        self.lanes[lane] = Lane { alignment, id };
-        if excess < 0 {
-            // Begun in the past, it is the best already.
-            let lead = (-excess).min(BARRED.into()) as i16;
-            self.race.excess = self.race.excess.map(|other| (other + lead).min(BARRED));
+        let (here, (to, _)) = (self.path.here(), self.rest());
+        let (mut entry, mut cost) = (self.path.latest(), here.cost);
+        if alignment.valid.contains(&to) {
+            let back = (to - alignment.valid.start).min(self.at().min(self.reach()) as u64);
+            let source = self.sources.data.get(alignment.source(to - back)..alignment.source(to));
+            let version = &self.bytes[self.at() - back as usize..self.at()];
+            (entry, cost) = self.path.cheapest_entry(source, version, &self.tuning.costs);
+        }
+        let (way, toll) = (self.path.new_way(alignment.offset), self.scout.toll(alignment.offset));
+        cost += toll as u32;
+        if cost < here.cost {
+            let lead = (here.cost - cost).min(BARRED as u32) as i16;
+            self.lanes.excess.iter_mut().for_each(|other| *other = (*other + lead).min(BARRED));
+            self.path.push(Waypoint { cost, entry, way, ..here });
+            self.best = lane;
+        }
+        (self.alignments[lane], self.ways[lane]) = (alignment, way);
+        self.lanes.excess[lane] = cost.saturating_sub(here.cost) as i16;
+        (self.lanes.toll[lane], self.lanes.entry[lane]) = (toll, entry);
+    }
+
+    /// Runs all lanes over the next window, and tells what that has cost.
+    fn compete(&mut self) -> u32 {
+        let (len, before) = (self.rest().1.len().min(WINDOW), self.path.here());
+        let mut ahead = self.look_ahead();
+        if self.is_adding() && COPIES.all(|lane| ahead.misses(lane) >= self.tuning.hopeless) {
+            self.skip(len);
+            return self.path.here().cost - before.cost;
+        }
+        let Waypoint { mut at, mut cost, .. } = before;
+        for _ in 0..len {
+            if let Some(&terms) = self.terms.get(at as usize) {
+                self.lanes.offer(terms);
+            }
+            let (best, growth) = self.lanes.step(&mut ahead, self.path.latest());
+            (at, cost, self.best) = (at + 1, cost + growth as u32, best);
             self.path.push(Waypoint {
-                cost: cost + toll as u32,
-                entry,
-                command: id,
-                ..self.here()
+                at,
+                cost,
+                entry: self.lanes.entry[best],
+                way: self.ways[best],
             });
-            (self.best, excess) = (lane, 0);
-        }
-        (self.race.excess[lane], self.race.toll[lane], self.race.entry[lane]) =
-            (excess as i16, toll, entry);
-    }
-
-    /// The waypoint from which a copy on `alignment` gets here most cheaply, and that cost.
-    fn cheapest_entry(&self, alignment: &Alignment) -> (u32, u32) {
-        let costs = &self.tuning.costs;
-        let mut best = (self.path.len() as u32 - 1, self.here().cost);
-        let (to, _) = self.rest();
-        if !alignment.valid.contains(&to) {
-            return best;
-        }
-        let span = self.at().min(self.reach()).min((to - alignment.valid.start) as usize);
-        let source =
-            self.sources.data.get(alignment.source(to) - span as u64..alignment.source(to));
-        let (floor, version) = (self.at() - span, &self.bytes[self.at() - span..self.at()]);
-        // The bytes before the nearest difference that is not paid for yet.
-        let mut unpaid = span - common_suffix(source, version);
-        let mut corrections = 0;
-        for (index, waypoint) in self.path.iter().enumerate().rev() {
-            let Some(at) = (waypoint.at as usize).checked_sub(floor) else { break };
-            while unpaid > at && corrections <= best.1 {
-                let equal = common_suffix(&source[..unpaid - 1], &version[..unpaid - 1]);
-                corrections += if equal == 0 { costs.digit } else { costs.correction } as u32;
-                unpaid -= 1 + equal;
-            }
-            let cost = waypoint.cost + corrections;
-            if cost < best.1 {
-                best = (index as u32, cost);
-            } else if cost > best.1 + 3 * costs.correction as u32 {
-                break;
-            }
-        }
-        best
-    }
-
-    /// Runs all lanes over the next window.
-    #[inline(never)]
-    fn compete(&mut self) {
-        let (at, wanted) = self.rest();
-        let mut ahead = Ahead::default();
-        ahead.differs[LITERAL] = !0;
-        for (index, Lane { alignment, .. }) in self.lanes.iter().enumerate().skip(LITERAL + 1) {
-            let bit = |offset: u64| offset.saturating_sub(at).min(WINDOW as u64);
-            let (first, last) =
-                (bit(alignment.valid.start), bit(alignment.valid.end.min(self.end_of_copies())));
-            let first = first.min(last);
-            ahead.barred[index] = !((1_u32 << last) - (1 << first)) as u16;
-            if first < last.min(wanted.len() as u64) {
-                let from = alignment.source(at + first);
-                let (differs, echoes) =
-                    self.sources.window(from, self.bytes, self.at() + first as usize);
-                (ahead.differs[index], ahead.echoes[index]) = (differs << first, echoes << first);
-            }
-        }
-
-        let is_hopeless = |lane: usize| {
-            (ahead.differs[lane] & !ahead.echoes[lane] | ahead.barred[lane]).count_ones()
-                >= self.tuning.hopeless
-        };
-        if self.best == LITERAL
-            && self.terms.is_empty()
-            && self.at() > 0
-            && self.here().command == ADD
-            && (LITERAL + 1..LANES).all(is_hopeless)
-        {
-            return self.skip(wanted.len().min(WINDOW));
-        }
-        let mut here = self.here();
-        for _ in 0..wanted.len().min(WINDOW) {
-            if let Some(&terms) = self.terms.get(here.at as usize) {
-                self.race.offer(terms);
-            }
-            let (best, growth) = self.race.step(&mut ahead, self.path.len() as u32 - 1);
-            let (entry, command) = (self.race.entry[best], self.lanes[best].id);
-            here = Waypoint { at: here.at + 1, cost: here.cost + growth as u32, entry, command };
-            self.path.push(here);
-            self.best = best;
         }
         self.review();
+        cost - before.cost
     }
 
-    /// Looks back along the best path, for the alignments that a command could name cheaply now.
-    #[inline(never)]
+    fn look_ahead(&self) -> Ahead {
+        let (at, wanted) = self.rest();
+        let end = self.end_of_copies();
+        let mut ahead = Ahead::default();
+        ahead.differs[LITERAL] = !0;
+        for lane in COPIES {
+            let alignment = &self.alignments[lane];
+            let bit = |offset: u64| offset.saturating_sub(at).min(WINDOW as u64) as usize;
+            let last = bit(alignment.valid.end.min(end));
+            let first = bit(alignment.valid.start).min(last);
+            ahead.barred[lane] = !((1_u32 << last) - (1 << first)) as u16;
+            if first < last.min(wanted.len()) {
+                let from = alignment.source(at + first as u64);
+                let (differs, echoes) = self.sources.window(from, self.bytes, self.at() + first);
+                (ahead.differs[lane], ahead.echoes[lane]) = (differs << first, echoes << first);
+            }
+        }
+        ahead
+    }
+
+    /// Brings the tolls up to date with the best path.
     fn review(&mut self) {
-        let mut end = self.here();
-        self.known.clear();
-        for _ in 0..REMEMBERED {
-            let begin = self.path[end.entry as usize];
-            if let Some(&offset) = self.offsets.get(end.command as usize) {
-                self.known.push(offset);
-                // A long copy stays the anchor through a stretch of short ones.
-                let held = (self.tuning.hold * u64::from(end.at - begin.at)).min(1 << 14);
-                let until = self.start + u64::from(end.at) + held;
-                if until > self.anchor.1 {
-                    self.anchor = (offset, until);
-                }
-            }
-            if begin.at == 0 {
-                break;
-            }
-            end = begin;
+        self.scout.review(self.path.commands(self.start, self.bytes));
+        for lane in COPIES {
+            self.lanes.toll[lane] = self.scout.toll(self.alignments[lane].offset);
         }
-        self.known.push(self.anchor.0);
-        for lane in LITERAL + 1..LANES {
-            self.race.toll[lane] = self.toll(self.lanes[lane].alignment.offset);
-        }
-    }
-
-    /// Follows the waypoints back from the end, and appends their commands in order.
-    fn trace(&self, add: Command, out: &mut Vec<Command>) {
-        let first = out.len();
-        let mut end = self.here();
-        while end.at > 0 {
-            let begin = self.path[end.entry as usize];
-            let part = add.part(begin.at.into(), (end.at - begin.at).into());
-            out.push(match end.command {
-                ADD => part,
-                FILL => Command::fill(self.bytes[begin.at as usize], part.to, part.len),
-                id => Command::copy(
-                    part.to.wrapping_add(self.offsets[id as usize]),
-                    part.to,
-                    part.len,
-                ),
-            });
-            end = begin;
-        }
-        out[first..].reverse();
     }
 }

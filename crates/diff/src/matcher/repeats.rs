@@ -14,8 +14,9 @@ use super::candidates::Sources;
 use super::index::Index;
 use super::lanes::Terms;
 use super::parser::Parser;
-use super::tuning::{Costs, Tuning};
-use crate::{Effort, Literals, Options};
+use super::scout::REMEMBERED;
+use super::tuning::{Costs, SMALL, Tuning};
+use crate::{Effort, Options};
 
 /// A corrected repeat cannot run on into itself, and is cut into periods if they are this long.
 const SHORTEST_PERIOD: u64 = 16;
@@ -30,13 +31,8 @@ pub fn find_repeats(
     new: Data,
     options: &Options,
 ) -> Result<(), Cancelled> {
-    let thorough = super::tuning::knob(
-        "THOR",
-        u64::from(
-            options.effort == Effort::Best
-                || options.literals == Literals::Plain && options.effort != Effort::Fast,
-        ),
-    ) == 1;
+    let is_small = new.len() <= SMALL;
+    let thorough = options.effort == Effort::Best || options.effort == Effort::Default && is_small;
     let open = |step: &[Command]| if thorough { rough_spans(step) } else { adds(step) };
     let mut spans: Vec<_> = plan.steps.iter().flat_map(|step| open(step)).collect();
     spans.sort_unstable_by_key(|span| span.start);
@@ -62,7 +58,7 @@ pub fn find_repeats(
                     price(command, part, [old, new], &tuning.costs, &mut known, &mut parser.terms);
                 }
             }
-            parser.parse(Command::add(span.start, span.end - span.start), step, &mut found);
+            parser.parse(span, step, &mut found);
         }
         let mut repeats = Vec::new();
         found.into_iter().for_each(|part| push_as_repeat(part, new, &mut repeats));
@@ -118,8 +114,9 @@ fn price(
     terms: &mut Vec<Terms>,
 ) {
     let offset = command.from().map(|from| from.wrapping_sub(command.to));
-    let toll = offset
-        .map_or(costs.add, |offset| costs.copy(offset, &known[known.len().saturating_sub(6)..]));
+    let toll = offset.map_or(costs.add, |offset| {
+        costs.copy(offset, &known[known.len().saturating_sub(REMEMBERED)..])
+    });
     known.extend(offset);
     let price = if matches!(command.op, Op::Add { .. }) { costs.literal } else { 0 };
     let first = terms.len();

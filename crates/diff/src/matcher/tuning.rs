@@ -54,20 +54,21 @@ impl Costs {
     }
 }
 
+/// Files up to this size get the best effort by default. That takes no time, and firmware is where
+/// each byte counts.
+pub(super) const SMALL: u64 = 2 << 20;
+
 pub(super) struct Tuning {
     pub samplings: Vec<Sampling>,
     pub costs: Costs,
-    /// A copy with at most this many differences in its next 64 bytes goes on unchallenged.
+    /// A copy may be spared a search if it has at most this many differences in its next 64 bytes.
     pub tolerance: u32,
-    /// It makes fewer than `1 << trust` corrections that way before the next challenge.
-    pub trust: u32,
-    pub hold: u64,
-    pub first: u32,
-    pub struggle: u32,
-    pub reach: usize,
-    pub hopeless: u32,
-    /// A copy goes on unchallenged over this many equal bytes.
+    /// The logs of how many searches in a row it is spared, at first and at most.
+    pub trust: (u32, u32),
+    /// A copy with this many equal bytes ahead goes on without a contest.
     pub lead: u64,
+    /// Nor is there one among literals, if each copy misses this many bytes of the window.
+    pub hopeless: u32,
     /// After `1 << patience` bytes without a match, the search begins to skip.
     pub patience: u32,
 }
@@ -76,104 +77,83 @@ pub fn knob(name: &str, default: u64) -> u64 {
     std::env::var(name).map_or(default, |v| v.parse().unwrap())
 }
 
+const fn sampling(key: usize, stride: u64, breadth: usize) -> Sampling {
+    Sampling { key, stride, breadth }
+}
+
 impl Tuning {
+    fn new(effort: Effort, samplings: Vec<Sampling>, literal: i16) -> Self {
+        let costs = Costs {
+            literal,
+            add: 24,
+            correction: 44,
+            digit: 32,
+            echo: 16,
+            known_copy: 60,
+            new_copy: 72,
+            distance_bit: 6,
+        };
+        let (tolerance, trust, lead, hopeless, patience) = match effort {
+            Effort::Fast => (32, (3, 6), 8, 8, 4),
+            Effort::Default => (16, (0, 5), 16, 12, 10),
+            Effort::Best => (4, (0, 5), 24, 14, 14),
+        };
+        let k = |n, d: u32| knob(n, d.into()) as u32;
+        let (tolerance, trust, hopeless, patience) = (
+            k("TOL", tolerance),
+            (k("FIRST", trust.0), k("TRUST", trust.1)),
+            k("DEAD", hopeless),
+            k("PAT", patience),
+        );
+        Self { samplings, costs, tolerance, trust, lead, hopeless, patience }
+    }
+
     /// For `open` bytes of the version that are to be found in a reference of `size` bytes.
     pub fn for_copies(options: &Options, size: u64, open: u64) -> Self {
-        // Indexing a small file in full takes no time, and firmware is where each byte counts.
-        let effort = match options.effort {
-            Effort::Default if size.max(open) <= 2 << 20 => Effort::Best,
-            effort => effort,
+        let is_small = size.max(open) <= SMALL;
+        let effort = if is_small && options.effort == Effort::Default {
+            Effort::Best
+        } else {
+            options.effort
         };
-        let sampling = |key, stride, breadth| Sampling { key, stride, breadth };
-        let k = |name, default| knob(name, default);
-        let u = |name, default| knob(name, default) as usize;
-        let (samplings, tolerance, lead, patience) = match effort {
-            Effort::Fast => (vec![sampling(u("LK", 24), k("LS", 63), u("LB", 1))], 32, 8, 4),
-            Effort::Default => (
-                vec![
-                    sampling(u("LK", 24), k("LS", 13), u("LB", 1)),
-                    sampling(u("SK", 6), k("SS", 3), u("SB", 1)),
-                ],
-                16,
-                16,
-                10,
-            ),
-            Effort::Best => (
-                vec![
-                    sampling(u("LK", 16), k("LS", 3), u("LB", 8)),
-                    sampling(u("SK", 5), k("SS", 1), u("SB", 8)),
-                ],
-                4,
-                24,
-                14,
-            ),
+        // Long keys find where things have moved to, and short ones the scraps in between.
+        let samplings = match effort {
+            Effort::Fast => vec![sampling(knob("LK", 24) as usize, knob("LS", 63), 1)],
+            Effort::Default => vec![sampling(24, knob("LS", 13), 1), sampling(6, knob("SS", 3), 1)],
+            Effort::Best => vec![
+                sampling(16, 3, knob("LB", 8) as usize),
+                sampling(5, 1, knob("SB", 8) as usize),
+            ],
         };
-        let c = |name, default| knob(name, default) as i16;
-        let costs = Costs {
-            literal: c(
-                "LIT",
-                if options.literals == Literals::Plain {
-                    27
-                } else if effort != options.effort {
-                    22
-                } else {
-                    17
-                },
-            ),
-            add: c("ADD", 24),
-            correction: c("COR", 44),
-            digit: c("DIG", 32),
-            echo: c("ECHO", 16),
-            known_copy: c("KNOWN", 60),
-            new_copy: c("NEW", 72),
-            distance_bit: c("DBIT", 6),
+        // A codec learns little from a small file.
+        let literal = match options.literals {
+            Literals::Plain => 27,
+            Literals::Compressed if is_small => 22,
+            Literals::Compressed => 17,
         };
-        let mut tuning = Self {
-            samplings,
-            costs,
-            tolerance: k("TOL", tolerance) as u32,
-            lead: k("LEAD", lead),
-            trust: k("TRUST", 5) as u32,
-            hold: k("HOLD", 4),
-            first: k("FIRST", if effort == Effort::Fast { 3 } else { 0 }) as u32,
-            struggle: k("STRUG", 200) as u32,
-            reach: u("REACH", 1024),
-            hopeless: k(
-                "DEAD",
-                match effort {
-                    Effort::Fast => 8,
-                    Effort::Default => 12,
-                    Effort::Best => 14,
-                },
-            ) as u32,
-            patience: k("PAT", patience) as u32,
-        };
-        // A dense index of much is not worth its time for the sake of little.
+        let mut tuning = Self::new(effort, samplings, literal);
+        // A dense index of much is not worth its time for the sake of little, and by default
+        // neither is one that has long outgrown every cache.
         let worthwhile = match effort {
             Effort::Best => 4 * open,
-            // Nor is an index that has long outgrown every cache.
             _ => open.min(knob("CAP", 8) << 20).max(open / knob("CAPD", 8)),
         };
-        let worthwhile = worthwhile.max(1 << 21);
-        tuning.thin(size, size, worthwhile.min(options.memory / Sampling::BYTES));
+        tuning.thin(size, size, worthwhile.max(1 << 21).min(options.memory / Sampling::BYTES));
         tuning
     }
 
-    /// For repeats among `literals` bytes of a version of `size` bytes.
-    pub fn for_repeats(options: &Options, size: u64, literals: u64) -> Self {
-        let mut tuning = Self::for_copies(options, 0, 0);
-        let sampling = |key, stride, breadth| Sampling { key, stride, breadth };
-        let u = |name, default| knob(name, default) as usize;
-        tuning.samplings = match (options.effort, options.literals) {
-            (Effort::Fast, _) => vec![sampling(32, 61, 2)],
-            (_, Literals::Plain) => vec![sampling(16, 1, 8), sampling(u("RK", 4), 1, u("RB", 24))],
-            (Effort::Default, _) => vec![sampling(u("RK", 16), knob("RS", 5), u("RB", 4))],
-            (Effort::Best, _) => vec![sampling(u("RK", 8), knob("RS", 1), u("RB", 16))],
+    /// For repeats among `open` bytes of a version of `size` bytes.
+    pub fn for_repeats(options: &Options, size: u64, open: u64) -> Self {
+        let (samplings, literal) = match (options.effort, options.literals) {
+            (Effort::Fast, _) => (vec![sampling(32, 61, 2)], 17),
+            (_, Literals::Plain) => (vec![sampling(16, 1, 8), sampling(4, 1, 24)], 27),
+            (Effort::Default, _) if size > SMALL => {
+                (vec![sampling(16, knob("RS", 5), knob("RB", 4) as usize)], 17)
+            }
+            _ => (vec![sampling(8, 1, knob("RB", 16) as usize)], 17),
         };
-        if options.literals == Literals::Compressed {
-            tuning.costs.literal = knob("RLIT", 17) as i16;
-        }
-        tuning.thin(size, literals, options.memory / Sampling::BYTES);
+        let mut tuning = Self::new(options.effort, samplings, literal);
+        tuning.thin(size, open, options.memory / 2 / Sampling::BYTES);
         tuning
     }
 

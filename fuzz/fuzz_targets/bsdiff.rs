@@ -21,15 +21,16 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
 
 /// Few mutations get past bzip2's checksums, so this builds valid streams around the input.
 ///
-/// Six bytes give a control. The bits of `form` choose the format, and ways to go wrong.
+/// Six bytes give a control. The bits of `form` choose the format, and ways to go wrong. Lengths
+/// stay small, since packing is slow.
 fn packed(form: u8, input: &[u8]) -> Vec<u8> {
     let number = |value: i64| (value.unsigned_abs() | u64::from(value < 0) << 63).to_le_bytes();
     let interleaved = form & 1 != 0;
     let mut streams = [Vec::new(), Vec::new(), Vec::new()];
     let mut size = 0;
-    for control in input.as_chunks::<6>().0.iter().take(64) {
+    for control in input.as_chunks::<6>().0.iter().take(8) {
         let field = |at: usize| i64::from(i16::from_le_bytes([control[at], control[at + 1]]));
-        let (copied, added) = (field(0) / 8, field(2) / 64);
+        let (copied, added) = (field(0) / 512, field(2) / 2048);
         let moved = if form & 2 != 0 { field(4) << 48 } else { field(4) };
         streams[0].extend([copied, added, moved].map(number).as_flattened());
         for (index, len) in [(1, copied), (2, added)] {

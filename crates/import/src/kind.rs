@@ -31,7 +31,8 @@ const SIGNATURES: [(&[u8], Format); 4] = [
 ];
 
 impl Format {
-    pub(crate) fn recognise(start: &[u8]) -> Result<Self, Error> {
+    /// The format of a patch that begins with these 16 bytes.
+    pub fn recognise(start: &[u8]) -> Result<Self, Error> {
         for (magic, format) in SIGNATURES {
             if start.starts_with(magic) {
                 return Ok(format);

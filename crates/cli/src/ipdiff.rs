@@ -24,6 +24,14 @@ enum AlgorithmArg {
     Correcting,
 }
 
+#[derive(clap::ValueEnum, Clone, Copy, Debug)]
+enum FormatArg {
+    /// Applies in place, with ippatch
+    Ipdelta,
+    /// Plain RFC 3284, for receivers that run xdelta3; not in place, and with no checksums
+    Vcdiff,
+}
+
 /// Make a patch that turns OLD into NEW in place
 #[derive(clap::Parser, Debug)]
 #[command(name = "ipdiff", version, after_help = EXAMPLES)]
@@ -41,6 +49,10 @@ pub struct Args {
     #[arg(long, value_enum, ignore_case = true)]
     algorithm: Option<AlgorithmArg>,
 
+    /// The kind of patch
+    #[arg(long, value_enum, ignore_case = true, default_value = "ipdelta")]
+    format: FormatArg,
+
     #[command(flatten)]
     verbosity: Verbosity,
 }
@@ -53,7 +65,10 @@ pub fn run(args: Args) -> Result<(), Failure> {
         Some(AlgorithmArg::Correcting) => Algorithm::Correcting,
     });
     let mut out = args.output.create(&[&args.old, &args.new])?;
-    let report = options.diff_files(&args.old, &args.new, &mut out);
+    let report = match args.format {
+        FormatArg::Ipdelta => options.diff_files(&args.old, &args.new, &mut out),
+        FormatArg::Vcdiff => options.diff_files_to_vcdiff(&args.old, &args.new, &mut out),
+    };
     let report = report.map_err(|error| failure(error, &out))?;
     args.output.finish(out, &report, &console)
 }

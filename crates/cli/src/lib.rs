@@ -8,6 +8,7 @@
 pub mod console;
 pub mod failure;
 mod generate;
+pub mod ipconvert;
 pub mod ipdiff;
 pub mod ipedit;
 pub mod ipinfo;

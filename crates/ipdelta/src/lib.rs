@@ -1,6 +1,7 @@
 //! In-place delta patching: small patches, no second copy, safe from power cuts.
 
 mod diff;
+pub mod import;
 
 pub use diff::{DiffError, DiffOptions, DiffReport, Flash, diff};
 pub mod patch;

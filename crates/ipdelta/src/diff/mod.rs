@@ -2,6 +2,7 @@
 
 mod options;
 mod session;
+mod vcdiff;
 
 pub use options::{DiffOptions, Flash};
 

@@ -63,19 +63,27 @@ impl Session<'_> {
 
     /// Maps inputs; `-` is standard input.
     pub fn open<const N: usize>(&self, paths: [&Path; N]) -> Result<[Input; N], DiffError> {
-        if paths.iter().filter(|&&path| path == Path::new("-")).count() > 1 {
-            return Err(DiffError::Options("only one input can be standard input"));
-        }
         let size = |path: &&Path| match path.metadata() {
             Ok(found) if found.is_file() => found.len(),
             _ => u64::MAX,
         };
-        let pager = self.pager(paths.iter().map(size).fold(0, u64::saturating_add));
+        self.open_within(&self.pager(paths.iter().map(size).fold(0, u64::saturating_add)), paths)
+    }
+
+    /// As [`Self::open`], for a caller that has more to map.
+    pub fn open_within<const N: usize>(
+        &self,
+        pager: &Pager,
+        paths: [&Path; N],
+    ) -> Result<[Input; N], DiffError> {
+        if paths.iter().filter(|&&path| path == Path::new("-")).count() > 1 {
+            return Err(DiffError::Options("only one input can be standard input"));
+        }
         let mut inputs = Vec::new();
         for path in paths {
             let input = match path.to_str() {
-                Some("-") => Input::spool(io::stdin().lock(), &pager),
-                _ => File::open(path).and_then(|file| Input::new(file, &pager)),
+                Some("-") => Input::spool(io::stdin().lock(), pager),
+                _ => File::open(path).and_then(|file| Input::new(file, pager)),
             };
             inputs.push(input.map_err(|source| DiffError::Read { path: path.into(), source })?);
         }
@@ -87,7 +95,19 @@ impl Session<'_> {
         usize::try_from(self.memory * 3 / 4 / COMMAND_MEMORY).unwrap_or(usize::MAX)
     }
 
-    fn matching(&self) -> ipdelta_diff::Options {
+    /// The bounds for reading a patch that is to be converted, or proven.
+    pub fn importing(&self, pager: Pager) -> ipdelta_import::Options<'static> {
+        ipdelta_import::Options {
+            memory: self.memory / 4,
+            // Tidying takes out many of the commands, and needs no more room than they do.
+            max_commands: self.most_commands().saturating_mul(2),
+            pager,
+            monitor: self.options.monitor.clone(),
+            ..Default::default()
+        }
+    }
+
+    pub fn matching(&self) -> ipdelta_diff::Options {
         let DiffOptions { algorithm, effort, compression, flash, .. } = *self.options;
         let is_plain = flash.is_some() || compression == Some(Compression::None);
         ipdelta_diff::Options {

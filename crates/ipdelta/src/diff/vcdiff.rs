@@ -1,0 +1,80 @@
+//! Makes VCDIFF patches, for receivers that run xdelta3.
+
+use std::io::{BufWriter, Write};
+use std::path::Path;
+use std::time::Instant;
+
+use ipdelta_encode::{Compression, Files};
+use ipdelta_format::{Delta, Layout};
+use ipdelta_host::Input;
+use ipdelta_import::{Error, import, write_vcdiff};
+
+use crate::{Algorithm, DiffError, DiffOptions, DiffReport, Policy};
+
+impl DiffOptions {
+    /// As [`Self::diff_files`], but writes plain RFC 3284, which `xdelta3 -d` applies.
+    ///
+    /// Such a patch is not in place, not compressed, and has no checksums. Options that would make
+    /// it so are refused. The proof rebuilds a new file of over 16 MiB in the temporary folder.
+    pub fn diff_files_to_vcdiff(
+        &self,
+        old: impl AsRef<Path>,
+        new: impl AsRef<Path>,
+        mut out: impl Write,
+    ) -> Result<DiffReport, DiffError> {
+        let conversion = self.conversion()?;
+        if self.flash.is_some() || conversion.scratch > 0 || conversion.policy != Policy::default()
+        {
+            let rule = "VCDIFF is not in place, so it takes no policy, scratch or flash";
+            return Err(DiffError::Options(rule));
+        }
+        if self.compression.is_some_and(|codec| codec != Compression::None) {
+            return Err(DiffError::Options("plain VCDIFF has no codec; compress the file instead"));
+        }
+        let options = self.clone().compression(Compression::None);
+        let session = options.session()?;
+        let pager = session.pager(u64::MAX);
+        let [old, new] = session.open_within(&pager, [old.as_ref(), new.as_ref()])?;
+        let (old, new) = (old.data(), new.data());
+
+        let start = Instant::now();
+        let mut delta = session.delta(Files { old, new })?;
+        if self.algorithm == Algorithm::Approximate {
+            let separate = ipdelta_convert::Options { layout: Layout::Separate, ..conversion };
+            let (mut plan, _) = ipdelta_convert::convert(&delta, &separate);
+            delta = Delta::new(old.len(), new.len());
+            ipdelta_diff::find_repeats(&mut plan, old, new, &session.matching())?;
+            plan.commands().for_each(|&command| delta.push(command));
+        }
+        let diff_time = start.elapsed();
+
+        let file = tempfile::tempfile().map_err(DiffError::System)?;
+        let patch_size =
+            write_vcdiff(&delta, old, new, BufWriter::new(&file)).map_err(DiffError::System)?;
+        drop(delta);
+        let patch = Input::new(file, &pager).map_err(DiffError::System)?;
+        let encode_time = start.elapsed() - diff_time;
+
+        let proof = ipdelta_import::Options { expected: Some(new), ..session.importing(pager) };
+        import(old, patch.data(), &proof).map_err(|error| match error {
+            Error::Temporary(error) => DiffError::System(error),
+            Error::Cancelled(_) => DiffError::Cancelled,
+            error => DiffError::Unproven(error.to_string()),
+        })?;
+        let check_time = start.elapsed() - diff_time - encode_time;
+
+        let mut pieces = patch.data().pieces(0..patch_size);
+        pieces.try_for_each(|piece| out.write_all(piece)).map_err(DiffError::Write)?;
+        Ok(DiffReport {
+            old_size: old.len(),
+            new_size: new.len(),
+            patch_size,
+            identical: old.len() == new.len()
+                && old.common_prefix(0, &new, 0, old.len()) == old.len(),
+            diff_time,
+            encode_time,
+            check_time,
+            ..DiffReport::default()
+        })
+    }
+}

@@ -21,8 +21,7 @@ mod tidy;
 mod vcdiff;
 
 use ipdelta_format::Delta;
-use ipdelta_host::kernels::common_prefix;
-use ipdelta_host::{Data, Monitor, PIECE, Pager};
+use ipdelta_host::{Data, Monitor, Pager};
 
 pub use error::{Error, Feature};
 pub use kind::Format;
@@ -98,23 +97,16 @@ pub fn import(reference: Data, patch: Data, options: &Options) -> Result<Importe
     }?;
     let (mut delta, version) = rebuild.finish()?;
     if let Some(expected) = options.expected {
-        if let Some(at) = first_difference(version.data(), expected) {
+        let at = version.data().common_prefix(0, &expected, 0, expected.len());
+        if at < expected.len() {
             let patch_intact = evidence.result_checked || evidence.whole;
             return Err(Error::Unexpected { at, patch_intact });
         }
         (evidence.result_checked, evidence.whole) = (true, true);
     }
-    if format != Format::Ipdelta {
-        delta = tidy::tidy(delta, reference, version.data());
+    match format {
+        Format::Ipdelta => native::drop_inexact_runs(&mut delta, version.data()),
+        _ => delta = tidy::tidy(delta, reference, version.data()),
     }
     Ok(Imported { format, delta, version, evidence })
-}
-
-/// Where two files of one size first differ.
-fn first_difference(a: Data, b: Data) -> Option<u64> {
-    (0..a.len()).step_by(PIECE as usize).find_map(|at| {
-        let piece = a.at(at, PIECE);
-        let same = common_prefix(piece, b.at(at, PIECE));
-        (same < piece.len()).then_some(at + same as u64)
-    })
 }

@@ -1,7 +1,7 @@
 //! Reads our own patches: ordinary deltas, and in-place patches that are to be planned anew.
 
 use ipdelta_apply::{Area, StepError, Storage, run_command};
-use ipdelta_format::{Command, Hasher, Header, IoSource, Item, Ledger, Op, Opened, Reader};
+use ipdelta_format::{Command, Delta, Hasher, Header, IoSource, Item, Ledger, Op, Opened, Reader};
 use ipdelta_host::Data;
 
 use crate::cursor::Cursor;
@@ -85,6 +85,16 @@ fn for_write_order(command: Command) -> Command {
         Op::Repeat { from } if from >= command.to => Command::add(command.to, command.len),
         Op::Add { .. } => Command::add(command.to, command.len),
         _ => command,
+    }
+}
+
+/// Corrected repeats merge into one that runs on into itself, and that has to be exact.
+pub(crate) fn drop_inexact_runs(delta: &mut Delta, version: Data) {
+    for command in delta.commands.iter_mut().filter(|command| command.runs_on()) {
+        let Command { to, len, .. } = *command;
+        if command.from().is_some_and(|from| version.common_prefix(from, &version, to, len) < len) {
+            *command = Command::add(to, len);
+        }
     }
 }
 

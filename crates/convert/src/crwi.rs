@@ -52,7 +52,8 @@ impl Crwi {
             conflicts.sort_unstable();
             for group in conflicts.chunk_by(|a, b| a.0 == b.0) {
                 let weight = group.iter().map(|conflict| conflict.1).sum();
-                if weight >= NEGLIGIBLE {
+                // To obey a neighbour takes no jump.
+                if weight >= NEGLIGIBLE || reader.abs_diff(group[0].0) == 1 {
                     crwi.add_edge(reader, group[0].0, weight);
                 }
             }

@@ -10,7 +10,7 @@ use rayon::prelude::*;
 
 use crate::Files;
 use crate::fit::{VOTE, fit};
-use crate::votes::{self, Ballot, inexact};
+use crate::votes::{self, Ballot};
 
 pub(crate) const INSTRUCTION_SETS: [Predictors; 4] =
     [Predictors::X86, Predictors::THUMB, Predictors::ARM64, Predictors::RISCV];
@@ -85,8 +85,9 @@ pub(crate) struct Learned {
 
 impl Learned {
     pub fn new(plan: &Plan, files: Files, memory: u64) -> Self {
+        let copies = votes::inexact(plan, files);
         // For each region: the changed words, and how many of them each instruction set explains.
-        let code = census(plan, files, |window, source, actual| {
+        let code = census(&copies, files, |window, source, actual| {
             let mut counts = [changed_words(source, actual), 0, 0, 0, 0];
             for (count, set) in counts[1..].iter_mut().zip(INSTRUCTION_SETS) {
                 window.votes(set, actual, |vote| *count += u32::from(is_move(vote)));
@@ -98,13 +99,13 @@ impl Learned {
         // About one word in four votes, and a ballot is held twice while it is collected.
         let changed = code.iter().filter(|counts| counts[0] > 0).count() as u64;
         let thinning = ((changed << REGION_BITS) * 3 / 2).div_ceil(memory).max(1) as usize;
-        let [mut absolute, mut relative] = votes::collect(plan, files, thinning, set_of);
+        let [mut absolute, mut relative] = votes::collect(&copies, files, thinning, set_of);
         votes::merge(&mut relative);
 
         // Self-relative offsets look like pointers, but only they agree with the code's map.
         let mut words = Vec::new();
         let map = ShiftMap::build(&[Vec::new(), fit(&relative, PENALTY)], &mut words);
-        let data = census(plan, files, |window, _, actual| {
+        let data = census(&copies, files, |window, _, actual| {
             let mut counts = [0; 2];
             window.votes(Predictors::OFFSETS, actual, |vote| {
                 let agrees = map.shift(Table::Relative, vote.key) == Some(vote.shift);
@@ -120,7 +121,7 @@ impl Learned {
             let kind = region(command).map(|at| kinds[at]);
             kind.filter(|&kind| kind == Predictors::POINTERS).unwrap_or_default()
         };
-        let [more, _] = votes::collect(plan, files, 2 * thinning - 1, pointers);
+        let [more, _] = votes::collect(&copies, files, 2 * thinning - 1, pointers);
         absolute.extend(more);
         votes::merge(&mut absolute);
         let mode = |(&set, &kind)| Mode { predictors: set | kind, carry: true };
@@ -159,18 +160,20 @@ fn changed_words(source: &[u8], actual: &[u8]) -> u32 {
 
 /// Sums, for each region, what `count` finds in samples of the copies that read it.
 fn census<const N: usize>(
-    plan: &Plan,
+    batches: &[Vec<Command>],
     files: Files,
     count: impl Fn(Window, &[u8], &[u8]) -> [u32; N] + Sync,
 ) -> Vec<[u32; N]> {
     let add = |sum: &mut [u32; N], counts: [u32; N]| {
         sum.iter_mut().zip(counts).for_each(|(sum, count)| *sum = sum.saturating_add(count));
     };
-    let found = plan.steps.par_iter().flat_map_iter(|step| {
+    let found = batches.par_iter().flat_map_iter(|batch| {
         let mut found: Vec<(usize, [u32; N])> = Vec::new();
         // The bytes of copies that are to be passed over before the next sample.
         let mut pause = 0;
-        for (command, source, actual) in inexact(step, files) {
+        for command in batch {
+            let (source, actual) =
+                (files.source(command).unwrap_or_default(), files.new.get(command.writes()));
             let mut at = pause.min(source.len());
             pause -= at;
             while at < source.len() {

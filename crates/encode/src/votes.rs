@@ -16,8 +16,8 @@ pub(crate) struct Ballot {
     pub unchanged: u16,
 }
 
-/// The steps that one thread counts in one go.
-const BATCH: usize = 32;
+/// One thread counts this much of the version in one go.
+const BATCH_BITS: u32 = 19;
 
 /// Popular targets get many equal votes. A small cache adds those up before they are sorted.
 struct Tally {
@@ -50,48 +50,40 @@ impl Tally {
     }
 }
 
-/// The copies and restores of a step that need corrections, with what they read and write.
-pub(crate) fn inexact<'a>(
-    step: &'a [Command],
-    files: Files<'a>,
-) -> impl Iterator<Item = (&'a Command, &'a [u8], &'a [u8])> {
-    step.iter().filter(|command| !matches!(command.op, Op::Repeat { .. })).filter_map(
-        move |command| {
-            let (source, actual) = (files.source(command)?, files.new.get(command.writes()));
-            (source != actual).then_some((command, source, actual))
-        },
-    )
+/// The copies and restores that need corrections, in write order and in batches for one thread.
+pub(crate) fn inexact(plan: &Plan, files: Files) -> Vec<Vec<Command>> {
+    let mut copies: Vec<Command> = plan
+        .commands()
+        .filter(|command| matches!(command.op, Op::Copy { .. } | Op::Restore { .. }))
+        .copied()
+        .collect();
+    copies.par_sort_unstable_by_key(|copy| copy.to);
+    let batches: Vec<&[Command]> =
+        copies.chunk_by(|a, b| a.to >> BATCH_BITS == b.to >> BATCH_BITS).collect();
+    let is_inexact = |copy: &&Command| files.source(copy) != Some(files.new.get(copy.writes()));
+    batches.par_iter().map(|batch| batch.iter().filter(is_inexact).copied().collect()).collect()
 }
 
-/// The ballots for the absolute and the relative table, from one batch of steps in `thinning`.
+/// The ballots for the absolute and the relative table, from one of every `thinning` batches.
 pub(crate) fn collect(
-    plan: &Plan,
+    batches: &[Vec<Command>],
     files: Files,
     thinning: usize,
     predictors: impl Fn(&Command) -> Predictors + Sync,
 ) -> [Vec<Ballot>; 2] {
-    let batches = plan
-        .steps
-        .par_chunks(BATCH << (16 - plan.step_bits.min(16)))
-        .step_by(thinning)
-        .map(|steps| {
+    let ballots =
+        batches.par_iter().step_by(thinning).filter(|batch| !batch.is_empty()).map(|batch| {
             let mut tallies = [Tally::new(), Tally::new()];
-            for step in steps {
-                let voters: Vec<Command> = step
-                    .iter()
-                    .copied()
-                    .filter(|command| !predictors(command).is_empty())
-                    .collect();
-                for (command, source, actual) in inexact(&voters, files) {
-                    Window::new(command, 0, source).votes(predictors(command), actual, |vote| {
-                        tallies[vote.table as usize].count(vote);
-                    });
-                }
+            for copy in batch.iter().filter(|copy| !predictors(copy).is_empty()) {
+                let window = Window::new(copy, 0, files.source(copy).unwrap_or_default());
+                window.votes(predictors(copy), files.new.get(copy.writes()), |vote| {
+                    tallies[vote.table as usize].count(vote);
+                });
             }
             let [absolute, relative] = tallies.map(Tally::finish);
             (absolute, relative)
         });
-    let (absolute, relative): (Vec<_>, Vec<_>) = batches.unzip();
+    let (absolute, relative): (Vec<_>, Vec<_>) = ballots.unzip();
     [absolute.concat(), relative.concat()]
 }
 

@@ -77,6 +77,12 @@ pub fn knob(name: &str, default: u64) -> u64 {
     std::env::var(name).map_or(default, |v| v.parse().unwrap())
 }
 
+/// Whether a file is too large to stay mapped. Then each false lead costs a page fault, and only
+/// long keys are worth following.
+fn is_paged(options: &Options, size: u64) -> bool {
+    size > options.memory / 2
+}
+
 const fn sampling(key: usize, stride: u64, breadth: usize) -> Sampling {
     Sampling { key, stride, breadth }
 }
@@ -117,7 +123,7 @@ impl Tuning {
             options.effort
         };
         // Long keys find where things have moved to, and short ones the scraps in between.
-        let samplings = match effort {
+        let mut samplings = match effort {
             Effort::Fast => vec![sampling(knob("LK", 24) as usize, knob("LS", 63), 1)],
             Effort::Default => vec![sampling(24, knob("LS", 13), 1), sampling(6, knob("SS", 3), 1)],
             Effort::Best => vec![
@@ -125,6 +131,9 @@ impl Tuning {
                 sampling(5, 1, knob("SB", 8) as usize),
             ],
         };
+        if is_paged(options, size) {
+            samplings.truncate(1);
+        }
         // A codec learns little from a small file.
         let literal = match options.literals {
             Literals::Plain => 27,
@@ -146,6 +155,7 @@ impl Tuning {
     pub fn for_repeats(options: &Options, size: u64, open: u64) -> Self {
         let (samplings, literal) = match (options.effort, options.literals) {
             (Effort::Fast, _) => (vec![sampling(32, 61, 2)], 17),
+            _ if is_paged(options, size) => (vec![sampling(64, 31, 1)], 17),
             (_, Literals::Plain) => (vec![sampling(16, 1, 8), sampling(4, 1, 24)], 27),
             (Effort::Default, _) if size > SMALL => {
                 (vec![sampling(16, knob("RS", 5), knob("RB", 4) as usize)], 17)

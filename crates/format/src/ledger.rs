@@ -102,8 +102,8 @@ impl Ledger {
         if self.header.layout == Layout::Flash {
             // An erase takes the whole sector, also where the version ends within it.
             let size = self.header.step_size() as u64;
-            let last = (reads.end - 1) / size * size;
-            require(!self.before.intersects(&(last..last + 1)), Flaw::Conflict)?;
+            let sector = reads.start / size * size;
+            require(!self.before.intersects(&(sector..reads.end)), Flaw::Conflict)?;
         }
         Ok(())
     }

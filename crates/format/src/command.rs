@@ -113,10 +113,25 @@ impl Command {
 
     /// Takes in `next` if it only continues this command, and tells whether it did.
     pub fn absorb(&mut self, next: &Self) -> bool {
-        let continues = self.part(self.len, next.len) == *next;
+        let joined = self.part(0, self.len + next.len);
+        // A repeat that runs on cannot be corrected, so only two such make another.
+        let continues = self.part(self.len, next.len) == *next
+            && (!joined.runs_on() || self.runs_on() && next.runs_on());
         if continues {
             self.len += next.len;
         }
         continues
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn repeats_that_may_need_corrections_are_not_joined_into_one_that_runs_on() {
+        assert!(!Command::repeat(0, 20, 20).absorb(&Command::repeat(20, 40, 20)));
+        assert!(Command::repeat(0, 40, 20).absorb(&Command::repeat(20, 60, 20)));
+        assert!(Command::repeat(0, 4, 20).absorb(&Command::repeat(20, 24, 20)));
     }
 }

@@ -104,9 +104,8 @@ pub fn import(reference: Data, patch: Data, options: &Options) -> Result<Importe
         }
         (evidence.result_checked, evidence.whole) = (true, true);
     }
-    match format {
-        Format::Ipdelta => native::drop_inexact_runs(&mut delta, version.data()),
-        _ => delta = tidy::tidy(delta, reference, version.data()),
+    if format != Format::Ipdelta {
+        delta = tidy::tidy(delta, reference, version.data());
     }
     Ok(Imported { format, delta, version, evidence })
 }

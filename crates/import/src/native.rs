@@ -88,16 +88,6 @@ fn for_write_order(command: Command) -> Command {
     }
 }
 
-/// Corrected repeats merge into one that runs on into itself, and that has to be exact.
-pub(crate) fn drop_inexact_runs(delta: &mut Delta, version: Data) {
-    for command in delta.commands.iter_mut().filter(|command| command.runs_on()) {
-        let Command { to, len, .. } = *command;
-        if command.from().is_some_and(|from| version.common_prefix(from, &version, to, len) < len) {
-            *command = Command::add(to, len);
-        }
-    }
-}
-
 impl Storage for Rebuild<'_> {
     type Error = Error;
 

@@ -259,7 +259,9 @@ impl<'a> Parser<'a> {
     fn compete(&mut self) -> u32 {
         let (len, before) = (self.rest().1.len().min(WINDOW), self.path.here());
         let mut ahead = self.look_ahead();
-        if self.is_adding() && COPIES.all(|lane| ahead.misses(lane) >= self.tuning.hopeless) {
+        if self.is_adding()
+            && COPIES.into_iter().all(|lane| ahead.misses(lane) >= self.tuning.hopeless)
+        {
             self.skip(len);
             return self.path.here().cost - before.cost;
         }

@@ -46,6 +46,10 @@ impl Ledger {
             Op::Save { from } => {
                 self.check_reference(from..from + command.len)?;
                 let slots = command.writes();
+                if self.header.layout == Layout::Flash {
+                    // The slot is erased whole, however little is saved to it.
+                    self.saved.remove(command.to..command.to + self.header.step_size() as u64);
+                }
                 let in_use = self.saving.intersects(&slots) || self.restoring.intersects(&slots);
                 self.saving.insert(slots);
                 return require(!in_use, Flaw::Conflict);

@@ -134,7 +134,7 @@ fn newest_record(file: Handle) -> Result<Option<Record>, Cause> {
     let mut heads: Vec<_> = (0..)
         .zip(pages.chunks(PAGE as usize))
         .filter_map(|(index, page)| Head::parse(page).filter(|(h, _)| h.sequence % 2 == index))
-        .filter(|(head, _)| head.body().end <= MAX_SIZE && u64::from(head.slot) <= MAX_SIZE / 2)
+        .filter(|(head, _)| len(&head.body()) <= MAX_SIZE && u64::from(head.slot) <= MAX_SIZE / 2)
         .filter(|(head, _)| head.job.kept <= Header::MAX_SIZE)
         .collect();
     heads.sort_by_key(|(head, _)| head.sequence);

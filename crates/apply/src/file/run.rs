@@ -94,6 +94,10 @@ impl<'a> Run<'a> {
                 // Whoever sends the stream expects it to be read.
                 self.survey(patch, true)?;
             }
+            if !self.options.check {
+                // Whatever made it the new version may have been killed before its sync.
+                self.file.sync()?;
+            }
             return Ok(Outcome::AlreadyNew);
         };
         if self.options.check {
@@ -107,7 +111,10 @@ impl<'a> Run<'a> {
                     let result = self.start_journaled(patch, &survey, &journal, fingerprint);
                     result.inspect_err(|_| journal.discard_draft())
                 }
-                (None, None) => self.start_plain(patch, &survey),
+                // After a failed sync, the next run must not find the new version in the cache.
+                (None, None) => {
+                    self.start_plain(patch, &survey).inspect_err(|_| self.file.medium.drop_cache())
+                }
             }
         });
         if result.is_err() && self.state.get() == State::Untouched {
@@ -229,6 +236,11 @@ impl<'a> Run<'a> {
         if !truncated && (size < old_size || !is_device && size > old_size.max(new_size)) {
             return Err(stale());
         }
+        // A kept patch has no hash. It is cut after a record of no steps, whose replay checks it.
+        if truncated && self.kept.is_some() && head.first_step != head.end_step {
+            return Err(stale());
+        }
+        let truncated = truncated && self.kept.is_none();
         // A stream is read once. If it is not replayed, read it here.
         let survey = self.survey(patch, !patch.is_stream() || truncated)?;
         if truncated {

@@ -1,7 +1,7 @@
 //! What the driver refuses, and that it then leaves the target alone.
 
 use ipdelta_apply::file::sim::{Fault, SimDisk};
-use ipdelta_apply::file::{Cause, Limit, Options, Outcome, Patch, State};
+use ipdelta_apply::file::{Cause, Limit, Options, Outcome, Patch, State, Target};
 use ipdelta_format::{Codec, Command, Error, Flaw, Header, Layout, Op};
 
 use crate::cases::{Case, batches_of, encode, header, insertion, removal, swap, tiny};
@@ -179,4 +179,28 @@ fn checking_a_half_done_target_writes_nothing() {
         assert_eq!(case.apply(&disk, &options).unwrap().outcome, Outcome::WouldResume);
         assert_eq!((disk.target(), disk.journal()), before);
     }
+}
+
+#[test]
+fn another_file_of_the_new_size_is_not_taken_for_a_finished_edit() {
+    let (case, options) = (removal(), batches_of(0));
+    let other: Vec<u8> = case.new.iter().map(|byte| !byte).collect();
+    let mut refused = 0;
+    for operation in 0.. {
+        let disk = SimDisk::new(&case.old);
+        disk.arm(operation, Fault::Stop);
+        let edit = |mut it: Target| it.apply_kept(b"an edit", |out| out.write_all(&case.patch));
+        if disk.open(&options).and_then(edit).is_ok() {
+            break;
+        }
+        disk.restart();
+        if disk.journal().is_some() {
+            disk.set_target(&other);
+            let error = disk.open(&options).unwrap().resume_kept().unwrap_err();
+            assert!(matches!(error.cause, Cause::StaleJournal { .. }), "{operation}: {error}");
+            assert_eq!(disk.target(), other);
+            refused += 1;
+        }
+    }
+    assert!(refused > 10);
 }

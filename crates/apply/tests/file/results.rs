@@ -5,10 +5,10 @@ use std::ops::ControlFlow;
 
 use ipdelta_apply::file::sim::{Fault, SimDisk};
 use ipdelta_apply::file::{Cause, Journal, Options, Outcome, Patch, State, Target, apply_to_vec};
-use ipdelta_format::{Command, Layout};
+use ipdelta_format::{Command, Layout, Op, Plan};
 use ipdelta_host::{Monitor, Phase};
 
-use crate::cases::{Case, batches_of, encode, header, tiny};
+use crate::cases::{Case, batches_of, encode, header, removal, tiny};
 
 fn for_files(layout: Layout, step_bits: u8, scratch: u32) -> ipdelta_convert::Options {
     ipdelta_convert::Options { step_bits, ..tiny(layout, scratch) }
@@ -127,4 +127,59 @@ fn cancelling_stops_only_where_that_is_safe() {
         }
         assert!(disk.target() == case.new);
     }
+}
+
+#[test]
+fn already_new_means_durable_whatever_stopped_the_run_before() {
+    let (case, mut options) = (removal(), Options::default());
+    options.journal = Journal::Off;
+    let mut found_new = 0;
+    for fault in [Fault::Stop, Fault::Io] {
+        for operation in 0.. {
+            let disk = SimDisk::new(&case.old);
+            disk.arm(operation, fault);
+            if case.apply(&disk, &options).is_ok() {
+                break;
+            }
+            disk.restart();
+            let Ok(report) = case.apply(&disk, &options) else { continue };
+            found_new += usize::from(report.outcome == Outcome::AlreadyNew);
+            for seed in 0..8 {
+                let disk = disk.clone();
+                disk.power_cycle(seed);
+                assert!(disk.target() == case.new, "{fault:?} at {operation}");
+            }
+        }
+    }
+    assert!(found_new > 0);
+}
+
+#[test]
+fn a_record_that_outgrows_the_largest_journal_resumes() {
+    // A batch has 127 steps. The second ends with one whose table is larger than its bytes.
+    const STEP: u64 = 1 << 16;
+    let (shifted, size) = (253 * STEP, 255 * STEP);
+    let shifts = (0..253).map(|step| vec![Command::copy(step * STEP + 1, step * STEP, STEP)]);
+    let swap = |index| Command::copy(shifted + 2 * (index ^ 1), shifted + 2 * index, 1);
+    let steps: Vec<_> = shifts.chain([(0..STEP).map(swap).collect()]).collect();
+    let old = (0..=255).collect::<Vec<u8>>().repeat(size as usize / 256);
+    let mut new = old.clone();
+    for command in steps.iter().flatten() {
+        let Op::Copy { from } = command.op else { unreachable!() };
+        let len = command.len as usize;
+        new[command.to as usize..][..len].copy_from_slice(&old[from as usize..][..len]);
+    }
+    let plan = Plan { old_size: size, new_size: size, step_bits: 16, ..removal().plan };
+    let patch = encode(&header(&plan, &old, &new), &steps, &new);
+
+    let (disk, mut options) = (SimDisk::new(&old), Options::default());
+    options.journal_size = 16 << 20;
+    options.monitor = Monitor::new(|progress| match progress.phase {
+        Phase::Verifying => ControlFlow::Break(()),
+        _ => ControlFlow::Continue(()),
+    });
+    disk.open(&options).unwrap().apply(Patch::bytes(&patch)).unwrap_err();
+    assert!(disk.journal().unwrap().len() > (16 << 20) + 8192);
+    disk.open(&Options::default()).unwrap().apply(Patch::bytes(&patch)).unwrap();
+    assert!(disk.target() == new);
 }

@@ -1,7 +1,7 @@
 //! What is refused, and that the flash is then untouched.
 
 use ipdelta_apply::flash::{Error, Partitions, PatchError, State, Updater};
-use ipdelta_format::{Codec, Command, Flaw, Header, Layout, Op, Writer};
+use ipdelta_format::{Codec, Command, Flaw, Header, Layout, Ledger, Op, Writer};
 
 use crate::mock::{Mock, PowerCut, Random};
 use crate::random_patch::{header, random_patch};
@@ -136,4 +136,17 @@ fn nonsense_with_good_checksums_stays_inside_the_partitions() {
         ran += usize::from(flash.operations > 0);
     }
     assert!(ran > 1000);
+}
+
+#[test]
+fn the_host_knows_that_a_short_save_erases_its_whole_slot() {
+    let mut ledger = Ledger::new(&Header { scratch: 256, ..header(&[0; 300], &[1; 768], 256, 0) });
+    for (sector, len) in [(0, 256), (256, 44)] {
+        ledger.command(&save(sector, 0, len)).unwrap();
+        ledger.command(&Command::fill(1, sector, 256)).unwrap();
+        ledger.end_step().unwrap();
+    }
+    let restore = |len| Command { to: 512, len, op: Op::Restore { from: 0, slot: 0 } };
+    assert_eq!(ledger.clone().command(&restore(44)), Ok(()));
+    assert_eq!(ledger.command(&restore(45)), Err(Flaw::Unwritten));
 }

@@ -1,11 +1,50 @@
 //! In-place delta patching: small patches, no second copy, safe from power cuts.
+//!
+//! On slices:
+//!
+//! ```
+//! let patch = ipdelta::diff(b"the old version", b"the new version")?;
+//!
+//! let mut bytes = b"the old version".to_vec();
+//! ipdelta::PatchOptions::new().patch_vec(&mut bytes, &patch)?;
+//! assert_eq!(bytes, b"the new version");
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! On files. If [`PatchOptions::patch_file`] is interrupted, the same call finishes its work.
+//!
+//! ```
+//! use std::fs::{self, File};
+//! use ipdelta::{DiffOptions, PatchOptions};
+//! # let folder = tempfile::tempdir()?;
+//! # let [old, new, patch] = ["v1.img", "v2.img", "update.ipd"].map(|name| folder.path().join(name));
+//! # fs::write(&old, "the old version")?;
+//! # fs::write(&new, "the new version")?;
+//!
+//! DiffOptions::new().diff_files(&old, &new, File::create(&patch)?)?;
+//!
+//! PatchOptions::new().patch_file(&old, &patch)?;
+//! assert_eq!(fs::read(&old)?, fs::read(&new)?);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! | to | start at |
+//! |---|---|
+//! | trade time for size, bound memory, or plan for flash | [`DiffOptions`] |
+//! | place the journal, apply a stream, or check a signature | [`patch`] |
+//! | make an xdelta3 or bsdiff patch apply in place | [`import`] |
+//! | insert into a huge file, or cut from it | [`edit`] |
+//! | describe or draw a patch | [`info`] |
+//! | show progress, and cancel | [`Monitor`] |
+//!
+//! A microcontroller needs only the `flash` module of
+//! [`ipdelta-apply`](https://docs.rs/ipdelta-apply), which uses neither std nor an allocator.
 
 mod diff;
 pub mod import;
-
-pub use diff::{DiffError, DiffOptions, DiffReport, Flash, diff};
 pub mod patch;
 
+pub use diff::{DiffError, DiffOptions, DiffReport, Flash, diff};
 pub use patch::PatchOptions;
 
 pub use ipdelta_convert::Policy;

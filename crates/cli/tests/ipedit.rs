@@ -2,56 +2,18 @@
 
 #![cfg(unix)]
 
+mod folder;
+
 use std::ffi::OsStr;
 use std::fs;
 use std::os::unix::ffi::OsStrExt;
-use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
-use tempfile::TempDir;
+use folder::Folder;
 
 const IPEDIT: &str = env!("CARGO_BIN_EXE_ipedit");
 
-/// A folder with a file named `f` in it.
-struct Folder(TempDir);
-
 impl Folder {
-    fn new(bytes: impl AsRef<[u8]>) -> Self {
-        let folder = Self(tempfile::tempdir().unwrap());
-        folder.write("f", bytes);
-        folder
-    }
-
-    fn path(&self, name: impl AsRef<Path>) -> PathBuf {
-        self.0.path().join(name)
-    }
-
-    fn write(&self, name: impl AsRef<Path>, bytes: impl AsRef<[u8]>) {
-        fs::write(self.path(name), bytes).unwrap();
-    }
-
-    fn file(&self) -> Vec<u8> {
-        fs::read(self.path("f")).unwrap()
-    }
-
-    /// Runs a shell command, and gives its exit code and all that it prints.
-    fn shell(&self, command: &str) -> (i32, String) {
-        let binaries = Path::new(IPEDIT).parent().unwrap().display();
-        let output = Command::new("sh")
-            .args(["-c", &format!("exec 2>&1\n{command}")])
-            .env("PATH", format!("{binaries}:{}", std::env::var("PATH").unwrap()))
-            .current_dir(&self.0)
-            .output()
-            .unwrap();
-        (output.status.code().unwrap_or(-1), String::from_utf8(output.stdout).unwrap())
-    }
-
-    #[track_caller]
-    fn expect(&self, command: &str, code: i32, words: &str) {
-        let (found, said) = self.shell(command);
-        assert!(found == code && said.contains(words), "{command}: exit {found}: {said}");
-    }
-
     /// Kills `ipedit f ARGS` as soon as it has a journal. The file must take it a while.
     fn interrupt(&self, args: &str) {
         let (before, journal) = (self.file(), self.path("f.ipjournal"));

@@ -81,9 +81,6 @@ pub fn check(patch: impl Read, files: Files, monitor: &Monitor) -> Result<(), Er
         }
     }
     ledger.finish().map_err(unproven)?;
-    if crate::knob("DEBUG", 0) + crate::knob("KINDS", 0) > 0 {
-        eprintln!("{:?} {:?}", reader.breakdown(), header.codec);
-    }
     for kept in ledger.written().gaps(0..header.new_size) {
         let len = kept.end - kept.start;
         match files.old.common_prefix(kept.start, &files.new, kept.start, len) {

@@ -4,10 +4,13 @@ use std::io::Write;
 
 use ipdelta_format::{Codec, Header};
 
-use crate::{Compression, Error, Job, Level, Options, knob};
+use crate::{Compression, Error, Job, Level, Options};
 
-/// So few symbols decode in no time with any codec.
-const FEW: u64 = 1 << 19;
+/// Files up to this size are mostly firmware, where each byte counts and no codec takes long.
+const SMALL: u64 = 2 << 20;
+
+/// The adaptive codec decodes a symbol in about the time that this many bytes take to patch.
+const SYMBOL_COST: u64 = 512;
 
 /// A patch with fewer symbols is written with each codec, since overheads decide.
 const TINY: u64 = 1 << 12;
@@ -24,7 +27,7 @@ pub(crate) fn encode(
     let symbols = seen * job.plan.steps.len() as u64 / first.len().max(1) as u64;
     let compression = options.compression.unwrap_or(match options.level {
         Level::Fast => Compression::Zstd,
-        Level::Default if symbols > knob("FEW", FEW) => Compression::Zstd,
+        Level::Default if size > SMALL && symbols > TINY.max(size / SYMBOL_COST) => Compression::Zstd,
         Level::Default | Level::Best => Compression::Adaptive,
     });
     let bits = symbols.max(1).next_power_of_two().ilog2();
@@ -32,8 +35,7 @@ pub(crate) fn encode(
         Compression::None => Codec::None,
         Compression::Zstd => Codec::Zstd { block_bits: (bits + 1).clamp(16, 22) as u8 },
         Compression::Adaptive => {
-            let (depth, most) =
-                if options.level == Level::Best { (8, 22) } else { (knob("DEPTH", 3), 18) };
+            let (depth, most) = if options.level == Level::Best { (8, 22) } else { (3, 18) };
             let fitting = (options.memory / 4 / depth).ilog2();
             Codec::Adaptive {
                 table_bits: (bits + 3).min(most).min(fitting).max(14) as u8,
@@ -42,20 +44,12 @@ pub(crate) fn encode(
         }
     };
     let zstd_level = match options.level {
-        Level::Fast => knob("ZL", 1) as i32,
+        Level::Fast => 1,
+        _ if options.memory < 1 << 28 => 9,
         // The strong levels are slow, so they are for patches that are small beside their files.
-        Level::Default if symbols > size / 64 || options.memory < 1 << 28 => knob("ZL", 9) as i32,
-        Level::Best if options.memory < 1 << 28 => 9,
-        Level::Default | Level::Best => knob("ZL", 17) as i32,
+        Level::Default if symbols > (size / 64).max(1 << 20) => 9,
+        Level::Default | Level::Best => 17,
     };
-    if knob("DEBUG", 0) == 1 {
-        eprintln!(
-            "symbols {symbols} {codec:?} {zstd_level} map {} {} {:?}",
-            job.prediction.tables[0].len(),
-            job.prediction.tables[1].len(),
-            job.prediction.predictors()
-        );
-    }
     if symbols >= TINY || options.compression.is_some() {
         return job.write(Header { codec, ..header }, zstd_level, &first, out);
     }

@@ -61,9 +61,8 @@ fn shares(header: Header, ram: usize, compression: Option<Compression>) -> Vec<(
         let headers = FRAME_BITS.rev().map(|bits| with(codec, bits));
         for header in headers.filter(|header| header.apply_memory() <= ram).take(2) {
             let room = ram - header.apply_memory();
-            let most = (room / 8).min(Header::MAX_MAP_ENTRIES as usize);
-            let entries = (0..=most).rev().find(|&entries| ShiftMap::memory(entries) <= room);
-            shares.push((header, entries.unwrap_or(0)));
+            let entries = (room / ShiftMap::ENTRY_SIZE).min(Header::MAX_MAP_ENTRIES as usize);
+            shares.push((header, entries));
         }
     }
     shares

@@ -195,8 +195,3 @@ impl Job<'_> {
         prepared
     }
 }
-
-#[doc(hidden)]
-pub fn knob(name: &str, default: u64) -> u64 {
-    std::env::var(name).map_or(default, |v| v.parse().unwrap())
-}

@@ -148,7 +148,7 @@ impl Header {
             Codec::Zstd { block_bits } => 2 << block_bits,
             Codec::Adaptive { table_bits, depth } => adaptive::memory(table_bits, depth),
         };
-        3 + ShiftMap::memory(self.map_entries as usize) + codec + self.frame_size()
+        3 + ShiftMap::ENTRY_SIZE * self.map_entries as usize + codec + self.frame_size()
     }
 
     /// The least memory in which the patch can be applied.

@@ -57,7 +57,7 @@ fn divide<'m>(memory: &'m mut [u8], header: &Header) -> Result<Parts<'m>, Error>
     let memory = memory.get_mut(..header.reader_memory()).ok_or(too_little)?;
     let (frame, memory) = memory.split_at_mut_checked(header.frame_size()).ok_or(too_little)?;
     let (_, words, _) = bytemuck::pod_align_to_mut::<u8, u32>(memory);
-    let map_words = ShiftMap::memory(header.map_entries as usize) / 4;
+    let map_words = ShiftMap::ENTRY_SIZE / 4 * header.map_entries as usize;
     let (map, codec) = words.split_at_mut_checked(map_words).ok_or(too_little)?;
     Ok((frame, map, codec))
 }
@@ -340,8 +340,7 @@ impl<'m, S: Source> Reader<'m, S> {
         if count == 0 {
             return Ok(());
         }
-        let (entries, index) = words.split_at_mut_checked(2 * count).ok_or(Flaw::Map)?;
-        let entries = entries.as_chunks_mut().0;
+        let entries = words.as_chunks_mut().0;
         let absolute = self.count(Kind::Other, 4) as usize;
         let (mut next_key, mut shift, mut valid) = (Some(0_u32), 0_u32, absolute <= count);
         for (position, entry) in entries.iter_mut().enumerate() {
@@ -358,7 +357,10 @@ impl<'m, S: Source> Reader<'m, S> {
             *entry = [key, if change.is_some() { shift } else { Entry::LEAVE as u32 }];
         }
         self.decoder.frames.status()?;
-        self.map = ShiftMap::new(entries, absolute, index);
-        if valid { Ok(()) } else { Err(Flaw::Map.into()) }
+        if !valid {
+            return Err(Flaw::Map.into());
+        }
+        self.map = ShiftMap::new(entries, absolute);
+        Ok(())
     }
 }

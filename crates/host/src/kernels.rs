@@ -1,4 +1,4 @@
-//! Comparisons of byte slices, with AVX2 where the processor has it.
+//! Loops over byte slices, with AVX2 where the processor has it.
 //!
 //! Each function takes as many bytes as the shorter slice has.
 
@@ -14,19 +14,25 @@ pub fn common_prefix(a: &[u8], b: &[u8]) -> usize {
             return differing.trailing_zeros() as usize / 8;
         }
     }
-    dispatch!(prefix(a, b))
+    dispatch!(prefix(a, b, differing))
 }
 
 /// The number of trailing bytes on which `a` and `b` agree.
 #[inline]
 pub fn common_suffix(a: &[u8], b: &[u8]) -> usize {
-    dispatch!(suffix(a, b))
+    dispatch!(suffix(a, b, differing))
 }
 
 /// The number of positions at which `a` and `b` differ.
 #[inline]
 pub fn count_differences(a: &[u8], b: &[u8]) -> usize {
-    dispatch!(count(a, b))
+    dispatch!(count(a, b, differing))
+}
+
+/// The sum, modulo 2^64, of each little-endian word of `bytes` times its weight.
+#[inline]
+pub fn weighted_sum(bytes: &[u8], weights: &[u32]) -> u64 {
+    dispatch!(weigh(bytes, weights))
 }
 
 /// The number of leading bytes that equal the first.
@@ -66,14 +72,14 @@ pub fn prefetch<T>(value: &T) {
 
 /// Calls the AVX2 version of a kernel if the processor has that, and else the portable one.
 macro_rules! dispatch {
-    ($kernel:ident($a:expr, $b:expr)) => {{
+    ($kernel:ident($a:expr, $b:expr $(, $portable:expr)?)) => {{
         #[cfg(target_arch = "x86_64")]
         #[allow(unsafe_code, reason = "vector kernel")]
         if is_x86_feature_detected!("avx2") && is_x86_feature_detected!("popcnt") {
             // SAFETY: the line above has found both features.
             return unsafe { avx2::$kernel($a, $b) };
         }
-        $kernel($a, $b, differing)
+        $kernel($a, $b $(, $portable)?)
     }};
 }
 use dispatch;
@@ -117,6 +123,12 @@ fn count(a: &[u8], b: &[u8], differing: impl Fn(&[u8; LANES], &[u8; LANES]) -> u
         + a[whole..].iter().zip(&b[whole..]).filter(|(x, y)| x != y).count()
 }
 
+#[inline(always)]
+fn weigh(bytes: &[u8], weights: &[u32]) -> u64 {
+    let words = bytes.as_chunks().0.iter().map(|&word| u64::from(u32::from_le_bytes(word)));
+    words.zip(weights).map(|(word, &weight)| word * u64::from(weight)).fold(0, u64::wrapping_add)
+}
+
 #[cfg(target_arch = "x86_64")]
 mod avx2 {
     use std::arch::x86_64::{_mm256_cmpeq_epi8, _mm256_loadu_si256, _mm256_movemask_epi8};
@@ -148,6 +160,11 @@ mod avx2 {
     pub fn count(a: &[u8], b: &[u8]) -> usize {
         super::count(a, b, |x, y| differing(x, y))
     }
+
+    #[target_feature(enable = "avx2")]
+    pub fn weigh(bytes: &[u8], weights: &[u32]) -> u64 {
+        super::weigh(bytes, weights)
+    }
 }
 
 #[cfg(test)]
@@ -173,6 +190,11 @@ mod tests {
                 let plain = (0..16).fold(0, |bits, i| bits | u16::from(a[i] != b[i]) << i);
                 assert_eq!(mismatches(x, y), plain);
             }
+            let weights: Vec<u32> = (0..first as u32).map(|i| !i).collect();
+            let weighed = (0..first.min(b.len() / 4) * 4)
+                .map(|i| (u128::from(b[i]) << (i % 4 * 8)) * u128::from(weights[i / 4]));
+            let sum = weighed.sum::<u128>() as u64;
+            assert_eq!([weighted_sum(&b, &weights), weigh(&b, &weights)], [sum; 2]);
             assert_eq!(run_length(&b), b.iter().take_while(|&&byte| byte == b[0]).count());
         }
     }

@@ -1,7 +1,7 @@
 //! Reads our own patches: ordinary deltas, and in-place patches that are to be planned anew.
 
 use ipdelta_apply::{Area, StepError, Storage, run_command};
-use ipdelta_format::{Command, Delta, Hasher, Header, IoSource, Item, Ledger, Op, Opened, Reader};
+use ipdelta_format::{Command, Hasher, Header, IoSource, Item, Ledger, Op, Opened, Reader};
 use ipdelta_host::Data;
 
 use crate::cursor::Cursor;

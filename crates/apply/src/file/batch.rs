@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use ipdelta_format::{Header, Intervals};
+use ipdelta_format::Header;
 
 use super::cache::Cache;
 use super::disk::Space;
@@ -18,8 +18,9 @@ const RANGE_COST: u64 = 32;
 #[derive(Default)]
 pub(super) struct Batch {
     pub writes: Extents,
-    /// What the steps read that they had not written themselves. Kept only for a journal.
-    pub reads: Intervals,
+    /// What the steps read that they had not written themselves, in any order. Kept only for a
+    /// journal.
+    pub reads: Vec<Range>,
     pub steps: Range,
     /// The patch's digest after these steps.
     pub digest: u64,
@@ -58,8 +59,12 @@ impl Storage for View<'_> {
     fn read(&mut self, area: Area, at: u64, buffer: &mut [u8]) -> Result<(), Cause> {
         let Batch { writes, reads, .. } = &mut self.batch;
         let mut note = |at: u64, buffer: &[u8]| {
-            if self.journaled {
-                reads.insert(at..at + buffer.len() as u64);
+            let end = at + buffer.len() as u64;
+            match reads.last_mut() {
+                Some(last) if last.start <= end && at <= last.end => {
+                    *last = last.start.min(at)..last.end.max(end);
+                }
+                _ => reads.extend(self.journaled.then_some(at..end)),
             }
         };
         if area == Area::Reference {

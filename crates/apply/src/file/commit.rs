@@ -2,7 +2,7 @@
 
 use std::num::Wrapping;
 
-use ipdelta_format::Intervals;
+use ipdelta_format::{Intervals, overlaps};
 
 use super::batch::Batch;
 use super::disk::Space;
@@ -212,6 +212,8 @@ impl Protection<'_> {
         let (mut spans, mut added) = (Vec::new(), Wrapping(0));
         let room = u64::from(self.recorder.slot).saturating_sub(batch.cost());
         let mut allowance = if exact { 0 } else { room };
+        let (mut reads, mut needed) = (batch.reads.clone(), Vec::new());
+        merge(&mut reads);
         self.saved.clear();
         comparer.compare(&batch.writes, exact, |window| {
             for run in window.runs.iter().filter(|run| run.start < SCRATCH) {
@@ -221,14 +223,26 @@ impl Protection<'_> {
             }
             for span in window.spans(&mut allowance) {
                 // A gap that is written over is read, in effect, by a copy onto itself.
-                let mut needed = Intervals::default();
-                batch.writes.gaps(span.clone()).for_each(|gap| needed.insert(gap));
-                batch.reads.within(span.clone()).for_each(|read| needed.insert(read));
-                needed.iter().for_each(|part| self.saved.write(part.start, window.old(&part)));
+                needed.extend(batch.writes.gaps(span.clone()));
+                needed.extend(overlaps(&reads, Range::clone, span.clone()).map(|(_, part)| part));
+                merge(&mut needed);
+                needed.drain(..).for_each(|part| self.saved.write(part.start, window.old(&part)));
                 spans.push(span);
             }
             Ok(())
         })?;
         Ok((spans, added))
     }
+}
+
+/// Sorts `ranges`, and joins those that touch.
+fn merge(ranges: &mut Vec<Range>) {
+    ranges.sort_unstable_by_key(|range| range.start);
+    ranges.dedup_by(|next, last| {
+        let touch = next.start <= last.end;
+        if touch {
+            last.end = last.end.max(next.end);
+        }
+        touch
+    });
 }

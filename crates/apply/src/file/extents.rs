@@ -8,21 +8,38 @@ use super::{Range, len, place};
 /// A sparse array of bytes.
 #[derive(Default)]
 pub(super) struct Extents {
-    /// For each start, the extent's end and where its bytes begin in `bytes`.
-    index: BTreeMap<u64, (u64, usize)>,
+    /// For each start, the extent's place in `extents`.
+    index: BTreeMap<u64, usize>,
+    /// In the order of their bytes.
+    extents: Vec<Extent>,
     bytes: Vec<u8>,
+    /// The last of `extents` may grow up to here, where the next above it begins.
+    ceiling: u64,
+}
+
+#[derive(Clone, Copy)]
+struct Extent {
+    end: u64,
+    /// Where its bytes begin.
+    offset: usize,
 }
 
 impl Extents {
     /// The extents whose bytes follow each other in `bytes`, if the ranges ascend and fit them.
     pub fn from_parts(ranges: &[Range], bytes: Vec<u8>) -> Option<Self> {
-        let (mut index, mut offset, mut end) = (BTreeMap::new(), 0_usize, 0);
+        let (mut all, mut offset, mut end) = (Self::default(), 0_usize, 0);
         for range in ranges {
             (end <= range.start && !range.is_empty()).then_some(())?;
-            index.insert(range.start, (range.end, offset));
+            all.begin(range.clone(), offset);
             (offset, end) = (offset.checked_add(len(range).try_into().ok()?)?, range.end);
         }
-        (offset == bytes.len()).then_some(Self { index, bytes })
+        (offset == bytes.len()).then_some(Self { bytes, ..all })
+    }
+
+    fn begin(&mut self, range: Range, offset: usize) {
+        self.ceiling = self.index.range(range.end..).next().map_or(u64::MAX, |(&start, _)| start);
+        self.index.insert(range.start, self.extents.len());
+        self.extents.push(Extent { end: range.end, offset });
     }
 
     /// All bytes, in the order in which they were first written.
@@ -36,19 +53,22 @@ impl Extents {
 
     pub fn clear(&mut self) {
         self.index.clear();
+        self.extents.clear();
         self.bytes.clear();
     }
 
     pub fn write(&mut self, at: u64, bytes: &[u8]) {
-        let (end, offset) = (at + bytes.len() as u64, self.bytes.len());
-        match self.index.range_mut(..end).next_back() {
-            Some((_, &mut (last_end, _))) if last_end > at => return self.overwrite(at, bytes),
-            Some((&start, (last_end, first)))
-                if *last_end == at && *first + (at - start) as usize == offset =>
-            {
-                *last_end = end;
-            }
-            _ => drop(self.index.insert(at, (end, offset))),
+        let range = at..at + bytes.len() as u64;
+        // Most commands go on where the one before has ended.
+        if let Some(last) = self.extents.last_mut()
+            && last.end == at
+            && range.end <= self.ceiling
+        {
+            last.end = range.end;
+        } else if self.parts(range.clone()).next().is_some() {
+            return self.overwrite(at, bytes);
+        } else if !range.is_empty() {
+            self.begin(range, self.bytes.len());
         }
         self.bytes.extend_from_slice(bytes);
     }
@@ -77,6 +97,9 @@ impl Extents {
         buffer: &mut [u8],
         mut below: impl FnMut(u64, &mut [u8]) -> Result<(), E>,
     ) -> Result<(), E> {
+        if self.extents.is_empty() {
+            return below(at, buffer);
+        }
         let (mut next, end) = (at, at + buffer.len() as u64);
         for (part, offset) in self.parts(at..end) {
             if next < part.start {
@@ -95,7 +118,8 @@ impl Extents {
 
     /// The extents in order, with their bytes.
     pub fn iter(&self) -> impl Iterator<Item = (Range, &[u8])> {
-        self.index.iter().map(|(&start, &(end, offset))| {
+        self.index.iter().map(|(&start, &number)| {
+            let Extent { end, offset } = self.extents[number];
             (start..end, &self.bytes[offset..][..(end - start) as usize])
         })
     }
@@ -125,7 +149,8 @@ impl Extents {
     fn parts(&self, range: Range) -> impl Iterator<Item = (Range, usize)> {
         let first = self.index.range(..=range.start).next_back();
         let extents = self.index.range(first.map_or(range.start, |(&start, _)| start)..range.end);
-        extents.filter_map(move |(&start, &(end, offset))| {
+        extents.filter_map(move |(&start, &number)| {
+            let Extent { end, offset } = self.extents[number];
             let part = start.max(range.start)..end.min(range.end);
             (!part.is_empty()).then(|| (part.clone(), offset + (part.start - start) as usize))
         })

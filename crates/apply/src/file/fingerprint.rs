@@ -6,6 +6,8 @@
 
 use std::num::Wrapping;
 
+use ipdelta_host::kernels::weighted_sum;
+
 use super::{PAGE, cut, place};
 
 pub(super) type Fingerprint = Wrapping<u64>;
@@ -46,9 +48,8 @@ fn within_page(offset: usize, bytes: &[u8]) -> Fingerprint {
         (first..).zip(bytes).map(weighed).sum()
     };
     let (head, rest) = bytes.split_at(bytes.len().min(offset.wrapping_neg() % 4));
-    let (words, tail) = rest.as_chunks();
-    let weighed = words.iter().zip(&WEIGHTS[offset.div_ceil(4)..]);
-    weighed.map(|(&word, &weight)| weigh(u32::from_le_bytes(word), weight)).sum::<Fingerprint>()
+    let (words, tail) = rest.split_at(rest.len() / 4 * 4);
+    Wrapping(weighted_sum(words, &WEIGHTS[offset.div_ceil(4)..]))
         + singly(offset, head)
         + singly(offset + bytes.len() - tail.len(), tail)
 }

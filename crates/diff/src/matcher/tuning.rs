@@ -73,10 +73,6 @@ pub(super) struct Tuning {
     pub patience: u32,
 }
 
-pub fn knob(name: &str, default: u64) -> u64 {
-    std::env::var(name).map_or(default, |v| v.parse().unwrap())
-}
-
 /// Whether a file is too large to stay mapped. Then each false lead costs a page fault, and only
 /// long keys are worth following.
 fn is_paged(options: &Options, size: u64) -> bool {
@@ -104,13 +100,6 @@ impl Tuning {
             Effort::Default => (16, (0, 5), 16, 12, 10),
             Effort::Best => (4, (0, 5), 24, 14, 14),
         };
-        let k = |n, d: u32| knob(n, d.into()) as u32;
-        let (tolerance, trust, hopeless, patience) = (
-            k("TOL", tolerance),
-            (k("FIRST", trust.0), k("TRUST", trust.1)),
-            k("DEAD", hopeless),
-            k("PAT", patience),
-        );
         Self { samplings, costs, tolerance, trust, lead, hopeless, patience }
     }
 
@@ -124,11 +113,11 @@ impl Tuning {
         };
         // Long keys find where things have moved to, and short ones the scraps in between.
         let mut samplings = match effort {
-            Effort::Fast => vec![sampling(knob("LK", 24) as usize, knob("LS", 63), 1)],
-            Effort::Default => vec![sampling(24, knob("LS", 13), 1), sampling(6, knob("SS", 3), 1)],
+            Effort::Fast => vec![sampling(24, 63, 1)],
+            Effort::Default => vec![sampling(24, 13, 1), sampling(6, 3, 1)],
             Effort::Best => vec![
-                sampling(16, 3, knob("LB", 8) as usize),
-                sampling(5, 1, knob("SB", 8) as usize),
+                sampling(16, 3, 8),
+                sampling(5, 1, 8),
             ],
         };
         if is_paged(options, size) {
@@ -145,7 +134,7 @@ impl Tuning {
         // neither is one that has long outgrown every cache.
         let worthwhile = match effort {
             Effort::Best => 4 * open,
-            _ => open.min(knob("CAP", 8) << 20).max(open / knob("CAPD", 8)),
+            _ => open.min(8 << 20).max(open / 8),
         };
         tuning.thin(size, size, worthwhile.max(1 << 21).min(options.memory / Sampling::BYTES));
         tuning
@@ -158,9 +147,9 @@ impl Tuning {
             _ if is_paged(options, size) => (vec![sampling(64, 31, 1)], 17),
             (_, Literals::Plain) => (vec![sampling(16, 1, 8), sampling(4, 1, 24)], 27),
             (Effort::Default, _) if size > SMALL => {
-                (vec![sampling(16, knob("RS", 5), knob("RB", 4) as usize)], 17)
+                (vec![sampling(16, 5, 4)], 17)
             }
-            _ => (vec![sampling(8, 1, knob("RB", 16) as usize)], 17),
+            _ => (vec![sampling(8, 1, 16)], 17),
         };
         let mut tuning = Self::new(options.effort, samplings, literal);
         tuning.thin(size, open, options.memory / 2 / Sampling::BYTES);

@@ -5,7 +5,12 @@ use crate::Table;
 
 pub(super) struct X86;
 
-const BLOCK: usize = 32;
+/// The offsets that are tested in one go. A device has little stack for that.
+const BLOCK: usize = if cfg!(feature = "std") { 512 } else { 64 };
+
+/// The flags of sites. Both are odd.
+const RELATIVE: u8 = 1;
+const ABSOLUTE: u8 = 3;
 
 /// Whether a field with this `top` byte may be a displacement from its own end.
 ///
@@ -33,20 +38,19 @@ impl Predictor for X86 {
     #[inline]
     fn find(bytes: &[u8], _base: u32, mut visit: impl FnMut(Site<()>)) {
         let count = bytes.len().saturating_sub(5);
+        let mut flags = [0; BLOCK];
         for start in (0..count).step_by(BLOCK) {
-            let mut padded = [0; BLOCK + 5];
-            let block = bytes[start..].first_chunk().unwrap_or_else(|| {
-                padded[..bytes.len() - start].copy_from_slice(&bytes[start..]);
-                &padded
-            });
-            let mut sites = candidates(block) & u32::MAX >> BLOCK.saturating_sub(count - start);
-            while sites != 0 {
-                let index = sites.trailing_zeros() as usize % BLOCK;
-                sites &= sites - 1;
-                let absolute =
-                    is_absolute(block[index], block[index + 1], block[index + 4], block[index + 5]);
-                let table = if absolute { Table::Absolute } else { Table::Relative };
-                visit(Site { at: start + index + 2, table, form: () });
+            let len = BLOCK.min(count - start);
+            classify(&bytes[start..], &mut flags[..len]);
+            for (first, flags) in (0..len).step_by(64).zip(flags.as_chunks().0) {
+                let mut sites = low_bits(flags) & u64::MAX >> 64_usize.saturating_sub(len - first);
+                while sites != 0 {
+                    let index = sites.trailing_zeros() as usize % 64;
+                    sites &= sites - 1;
+                    let table =
+                        if flags[index] == ABSOLUTE { Table::Absolute } else { Table::Relative };
+                    visit(Site { at: start + first + index + 2, table, form: () });
+                }
             }
         }
     }
@@ -70,15 +74,23 @@ fn origin(site: Site<()>, base: u32) -> u32 {
     }
 }
 
-/// Bit `i` tells whether the field at `i + 2` is a site.
+/// Flag `i` tells what kind of site the field at `i + 2` is, or is zero.
+// Inlined, the loop is unrolled before it is vectorised, and gets several times as slow.
+#[inline(never)]
+fn classify(bytes: &[u8], flags: &mut [u8]) {
+    let [before, last, high, top] = [0, 1, 4, 5].map(|skip| &bytes[skip..][..flags.len()]);
+    for (i, flag) in flags.iter_mut().enumerate() {
+        *flag = (RELATIVE * u8::from(is_relative(before[i], last[i], top[i])))
+            | (ABSOLUTE * u8::from(is_absolute(before[i], last[i], high[i], top[i])));
+    }
+}
+
+/// The lowest bit of each flag.
 #[inline]
-fn candidates(block: &[u8; BLOCK + 5]) -> u32 {
-    let flags: [u8; BLOCK] = core::array::from_fn(|i| {
-        let (before, last, high, top) = (block[i], block[i + 1], block[i + 4], block[i + 5]);
-        u8::from(is_relative(before, last, top) | is_absolute(before, last, high, top))
-    });
+fn low_bits(flags: &[u8; 64]) -> u64 {
     flags.as_chunks().0.iter().rev().fold(0, |bits, eight| {
-        // The multiplication gathers the low bit of each byte in the top byte.
-        bits << 8 | (u64::from_le_bytes(*eight).wrapping_mul(0x0102_0408_1020_4080) >> 56) as u32
+        let low = u64::from_le_bytes(*eight) & 0x0101_0101_0101_0101;
+        // The multiplication gathers them in the top byte.
+        bits << 8 | low.wrapping_mul(0x0102_0408_1020_4080) >> 56
     })
 }

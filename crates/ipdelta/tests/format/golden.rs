@@ -14,7 +14,7 @@ const PARTS: &str = "\
     codec none; zstd, plain stream; zstd, packed stream; zstd, several blocks; \
     adaptive, small tables; adaptive, large tables; adaptive, stored symbol; \
     adaptive, depth 1; adaptive, depth 8; \
-    map, leave; map, leave by shift; map, with an index; \
+    map, leave; map, leave by shift; map, large; \
     step ended by opcode; step ended by room; length of the room; step reads what it writes; \
     kept bytes; repeat of kept bytes; repeat that runs on; carry; borrow; carry dropped; \
     flash, no save; flash, copy from own sector; flash, save for later; flash, short save; \

@@ -23,7 +23,7 @@ pub fn read(symbols: &mut Symbols, entries: u64, used: &mut Used) -> Result<Map>
     if entries == 0 {
         return Ok(Map::default());
     }
-    used.note_if(entries >= 1024, "map, with an index");
+    used.note_if(entries >= 1024, "map, large");
     let absolute = symbols.number(Kind::Other, 4)?;
     must(absolute <= entries, "too many absolute entries")?;
     Ok(Map {

@@ -27,7 +27,9 @@ pub(crate) fn encode(
     let symbols = seen * job.plan.steps.len() as u64 / first.len().max(1) as u64;
     let compression = options.compression.unwrap_or(match options.level {
         Level::Fast => Compression::Zstd,
-        Level::Default if size > SMALL && symbols > TINY.max(size / SYMBOL_COST) => Compression::Zstd,
+        Level::Default if size > SMALL && symbols > TINY.max(size / SYMBOL_COST) => {
+            Compression::Zstd
+        }
         Level::Default | Level::Best => Compression::Adaptive,
     });
     let bits = symbols.max(1).next_power_of_two().ilog2();

@@ -61,7 +61,7 @@ impl<'m> ShiftMap<'m> {
     }
 
     /// How far the thing at `address` has moved, or `None` to leave references to it alone.
-    #[inline]
+    #[cfg_attr(feature = "std", inline(always))]
     pub fn shift(&self, table: Table, address: u32) -> Option<i32> {
         let entries = self.tables[table as usize];
         #[cfg(feature = "std")]

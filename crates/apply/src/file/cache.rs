@@ -3,8 +3,8 @@
 use super::disk::Space;
 use super::{Cause, cut, place};
 
-const LINE: u64 = 8 << 10;
-const LINES: usize = 256;
+const LINE: u64 = 4 << 10;
+const LINES: usize = 512;
 const EMPTY: u64 = u64::MAX;
 
 /// A direct-mapped cache of a [`Space`].

@@ -9,6 +9,7 @@ use super::disk::Space;
 use super::extents::Extents;
 use super::fingerprint::{Fingerprint, fingerprint};
 use super::journal::Recorder;
+use super::pipeline::join;
 use super::{Cause, PAGE, Range, SCRATCH, cut, len, place};
 
 /// The most that is read, compared and written at once. It fits the processor's cache.
@@ -113,6 +114,8 @@ pub(super) struct Output<'a> {
     pub touched: bool,
     /// The pages written, if the caller wants to know.
     pub written: Option<Intervals>,
+    /// Whether the target and scratch hold a recorded batch that may not be durable yet.
+    unsynced: (bool, bool),
 }
 
 impl Output<'_> {
@@ -128,12 +131,20 @@ impl Output<'_> {
         self.space.write(span.start, bytes)
     }
 
-    /// Makes a batch durable, before the next record takes away the means to redo it.
-    fn sync(&self, writes: &Extents) -> Result<(), Cause> {
-        if writes.iter().any(|(range, _)| range.start >= SCRATCH) {
+    fn owe_sync(&mut self, writes: &Extents) {
+        self.unsynced = (true, writes.iter().any(|(range, _)| range.start >= SCRATCH));
+    }
+
+    /// Makes the latest batch durable, before the next record takes away the means to redo it.
+    pub fn sync(&self) -> Result<(), Cause> {
+        let (target, scratch) = self.unsynced;
+        if scratch {
             self.space.scratch.sync()?;
         }
-        self.space.target.sync()
+        if target {
+            self.space.target.sync()?;
+        }
+        Ok(())
     }
 }
 
@@ -148,11 +159,18 @@ impl<'a> Committer<'a> {
     /// With `exact`, no byte is touched that the batches do not write.
     pub fn new(space: Space<'a>, protection: Option<Protection<'a>>, exact: bool) -> Self {
         let comparer = Comparer { space, old: Vec::new(), new: Vec::new() };
-        let output = Output { space, grow_to: None, touched: false, written: None };
+        let output = Output {
+            space,
+            grow_to: None,
+            touched: false,
+            written: None,
+            unsynced: (false, false),
+        };
         Self { comparer, protection, output, exact }
     }
 
-    pub fn commit(&mut self, batch: &Batch) -> Result<(), Cause> {
+    /// Writes a batch. With a journal, the next commit or [`Output::sync`] makes it durable.
+    pub fn commit(&mut self, batch: &Batch, threads: bool) -> Result<(), Cause> {
         let Some(protection) = &mut self.protection else {
             return self.write_changes(&batch.writes, self.exact);
         };
@@ -160,8 +178,14 @@ impl<'a> Committer<'a> {
         if batch.steps.is_empty() && protection.recorder.newest.is_some() {
             return Ok(());
         }
-        let (spans, added) = protection.prepare(&mut self.comparer, batch, self.exact)?;
-        protection.recorder.record(batch, &protection.saved, protection.fingerprint)?;
+        let prepare = || {
+            let (spans, added) = protection.prepare(&mut self.comparer, batch, self.exact)?;
+            let Protection { recorder, saved, fingerprint, .. } = &*protection;
+            Ok::<_, Cause>((spans, added, recorder.write_body(batch, saved, *fingerprint)?))
+        };
+        let (prepared, synced) = join(threads, prepare, || self.output.sync());
+        let (spans, added, head) = synced.and(prepared)?;
+        protection.recorder.commit(head)?;
         protection.fingerprint += added;
 
         self.output.begin()?;
@@ -173,7 +197,8 @@ impl<'a> Committer<'a> {
             })?;
             self.output.write(span, bytes)?;
         }
-        self.output.sync(&batch.writes)
+        self.output.owe_sync(&batch.writes);
+        Ok(())
     }
 
     /// Finishes a batch whose record is the newest. `saved` is that record's body.
@@ -187,7 +212,8 @@ impl<'a> Committer<'a> {
         }
         saved.iter().for_each(|(range, bytes)| writes.fill_gaps(range.start, bytes));
         self.write_changes(&writes, true)?;
-        self.output.sync(&writes)
+        self.output.owe_sync(&writes);
+        Ok(())
     }
 
     fn write_changes(&mut self, writes: &Extents, exact: bool) -> Result<(), Cause> {

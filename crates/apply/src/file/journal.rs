@@ -160,13 +160,13 @@ pub(super) struct Recorder<'a> {
 }
 
 impl Recorder<'_> {
-    /// Makes the record of a batch durable. All batches before it must be.
-    pub fn record(
-        &mut self,
+    /// Writes the body of a batch's record, which means nothing until its head is committed.
+    pub fn write_body(
+        &self,
         batch: &Batch,
         saved: &Extents,
         fingerprint: Fingerprint,
-    ) -> Result<(), Cause> {
+    ) -> Result<Head, Cause> {
         let (table, body_hash) = record::table(saved);
         let saved = saved.bytes();
         let head = Head {
@@ -182,10 +182,16 @@ impl Recorder<'_> {
             table_len: table.len() as u32,
             body_hash,
         };
-        let (journal, file) = (self.journal, self.journal.handle(self.meter));
+        let file = self.journal.handle(self.meter);
         let at = bodies_at(&self.job) + head.body().start;
         file.write(at, saved)?;
         file.write(at + saved.len() as u64, &table)?;
+        Ok(head)
+    }
+
+    /// Makes a record durable. All batches before its own must be.
+    pub fn commit(&mut self, head: Head) -> Result<(), Cause> {
+        let (journal, file) = (self.journal, self.journal.handle(self.meter));
         file.write(head.sequence % 2 * PAGE, &head.to_bytes(self.identity))?;
         file.sync()?;
         if self.newest.is_none() {

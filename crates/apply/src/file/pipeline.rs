@@ -84,7 +84,8 @@ pub(super) fn run_batches(
     let overlapped = threads.then(|| {
         thread::scope(|scope| {
             let (sender, receiver) = mpsc::sync_channel::<Arc<Batch>>(0);
-            let commit_all = || receiver.into_iter().try_for_each(|batch| committer.commit(&batch));
+            let commit_all =
+                || receiver.into_iter().try_for_each(|batch| committer.commit(&batch, threads));
             let helper = thread::Builder::new().spawn_scoped(scope, commit_all).ok()?;
             let built = produce(&mut move |batch| Ok(sender.send(batch).is_ok()));
             Some(wait(helper).and(built))
@@ -92,5 +93,5 @@ pub(super) fn run_batches(
     });
     overlapped
         .flatten()
-        .unwrap_or_else(|| produce(&mut |batch| committer.commit(&batch).map(|()| true)))
+        .unwrap_or_else(|| produce(&mut |batch| committer.commit(&batch, threads).map(|()| true)))
 }

@@ -118,7 +118,10 @@ pub(super) fn reserve_journal(
     }
 }
 
-/// The journal that holds all of a patch's `written` bytes in one record, or the least one.
+/// The largest journal that helps a patch which writes `written` bytes.
+///
+/// Building and committing overlap only if there are several batches, but each costs two syncs.
 pub(super) fn ample_journal(header: &Header, written: u64) -> u64 {
-    MIN_JOURNAL.max(written.saturating_add(Batch::step_cost(header)).saturating_mul(4))
+    let one_batch = written.saturating_add(Batch::step_cost(header)).saturating_mul(4);
+    one_batch.clamp(MIN_JOURNAL, (written / 4).max(2 << 20))
 }

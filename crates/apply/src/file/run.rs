@@ -379,12 +379,13 @@ impl<'a> Run<'a> {
                 result => Ok(result?),
             }
         });
+        let result = result.and_then(|()| committer.output.sync());
         let result = result.and_then(|()| match (self.kept, &mut committer.protection) {
             // A record of no steps at all: see `Target::remove_journal`.
             (Some(_), Some(Protection { recorder, fingerprint, .. })) => {
                 let Steps { count, digest, .. } = *steps;
                 let end = Batch { steps: count..count, digest, ..Batch::default() };
-                recorder.record(&end, &Extents::default(), *fingerprint)
+                recorder.commit(recorder.write_body(&end, &Extents::default(), *fingerprint)?)
             }
             _ => Ok(()),
         });

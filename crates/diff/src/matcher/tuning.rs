@@ -115,10 +115,7 @@ impl Tuning {
         let mut samplings = match effort {
             Effort::Fast => vec![sampling(24, 63, 1)],
             Effort::Default => vec![sampling(24, 13, 1), sampling(6, 3, 1)],
-            Effort::Best => vec![
-                sampling(16, 3, 8),
-                sampling(5, 1, 8),
-            ],
+            Effort::Best => vec![sampling(16, 3, 8), sampling(5, 1, 8)],
         };
         if is_paged(options, size) {
             samplings.truncate(1);
@@ -146,9 +143,7 @@ impl Tuning {
             (Effort::Fast, _) => (vec![sampling(32, 61, 2)], 17),
             _ if is_paged(options, size) => (vec![sampling(64, 31, 1)], 17),
             (_, Literals::Plain) => (vec![sampling(16, 1, 8), sampling(4, 1, 24)], 27),
-            (Effort::Default, _) if size > SMALL => {
-                (vec![sampling(16, 5, 4)], 17)
-            }
+            (Effort::Default, _) if size > SMALL => (vec![sampling(16, 5, 4)], 17),
             _ => (vec![sampling(8, 1, 16)], 17),
         };
         let mut tuning = Self::new(options.effort, samplings, literal);

@@ -44,18 +44,21 @@ impl Index {
     }
 
     /// As [`rank`], for the entries that the index was made from.
-    #[inline]
+    #[inline(always)]
     pub fn rank(&self, entries: Entries, address: u32) -> usize {
         let Some(zone) = self.zones.get((address >> ZONE_BITS) as usize) else { return 0 };
-        let bucket = (zone.first_bucket + (address % (1 << ZONE_BITS) >> zone.bucket_bits)) as usize;
+        let bucket =
+            (zone.first_bucket + (address % (1 << ZONE_BITS) >> zone.bucket_bits)) as usize;
         let reached = |at: usize| entries.get(at).is_some_and(|&[key, _]| key <= address);
         let first = self.starts[bucket] as usize;
         let next = first + usize::from(reached(first));
-        if reached(next) {
-            first + rank(&entries[first..self.starts[bucket + 1] as usize], address)
-        } else {
-            next
-        }
+        if reached(next) { self.rank_in_crowd(entries, bucket, address) } else { next }
+    }
+
+    #[inline(never)]
+    fn rank_in_crowd(&self, entries: Entries, bucket: usize, address: u32) -> usize {
+        let (first, end) = (self.starts[bucket] as usize, self.starts[bucket + 1] as usize);
+        first + rank(&entries[first..end], address)
     }
 }
 
@@ -70,7 +73,8 @@ mod tests {
         for keys in [&keys[..], &keys[2..40], &keys[..1], &[]] {
             let entries: Vec<_> = keys.iter().map(|&key| [key, 0]).collect();
             let index = Index::new(&entries);
-            let around = keys.iter().flat_map(|key| [key.wrapping_sub(1), *key, key.wrapping_add(1)]);
+            let around =
+                keys.iter().flat_map(|key| [key.wrapping_sub(1), *key, key.wrapping_add(1)]);
             for address in around.chain((0..=u32::MAX).step_by(999_983)) {
                 assert_eq!(index.rank(&entries, address), rank(&entries, address), "{address}");
             }

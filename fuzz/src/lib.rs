@@ -45,7 +45,7 @@ pub fn is_sound(mut patch: &[u8], most: usize) -> Result<bool, Error> {
 /// Options under which a batch holds about `budget` bytes.
 pub fn batches_of(budget: u8) -> Options {
     let mut options = Options::default();
-    options.journal_size = 8192 + 4 * u64::from(budget);
+    options.journal_size = Some(8192 + 4 * u64::from(budget));
     options
 }
 

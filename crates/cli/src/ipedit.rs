@@ -96,9 +96,9 @@ pub fn run(args: Args) -> Result<(), Failure> {
     let stop = Stop::on_signals();
     let options = SaveOptions::new()
         .journal(args.journal.place())
-        .journal_size(args.journal.journal_size)
         .block_size(args.block_size.unwrap_or(usize::MAX))
         .monitor(console.monitor_until(move || stop.is_requested()));
+    let options = args.journal.journal_size.into_iter().fold(options, SaveOptions::journal_size);
     let saved = match args.resume {
         true => options.resume(&args.file),
         false => options.edit(&args.file, &edits.series).map(Some),

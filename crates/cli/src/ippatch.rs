@@ -156,10 +156,11 @@ impl Args {
         let requested = stop.clone();
         let options = PatchOptions::new()
             .journal(self.journal.place())
-            .journal_size(self.journal.journal_size)
             .check(self.check)
             .limits(self.limits.limits())
             .monitor(console.monitor_until(move || requested.is_requested()));
+        let options =
+            self.journal.journal_size.into_iter().fold(options, PatchOptions::journal_size);
         let patch = input::open_patch(self, &stop)?;
         let is_stream = patch.is_stream();
         let result = match &self.output {

@@ -20,10 +20,9 @@ pub struct JournalArgs {
     #[arg(long)]
     pub no_journal: bool,
 
-    /// Let the journal's records take this much, from 256k to 16m
-    #[arg(long, value_name = "SIZE", value_parser = journal_size, default_value = "8m")]
-    #[arg(conflicts_with = "no_journal")]
-    pub journal_size: u64,
+    /// Let the journal's records take this much, from 256k to 16m [default: at most 8m]
+    #[arg(long, value_name = "SIZE", value_parser = journal_size, conflicts_with = "no_journal")]
+    pub journal_size: Option<u64>,
 
     /// Write JSON here: bytes_read, bytes_written, journal_bytes_written, syncs
     #[arg(long, value_name = "FILE")]

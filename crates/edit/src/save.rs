@@ -42,7 +42,7 @@ impl SaveOptions {
     /// The most room for the journal's records, beside new data and bytes that are set aside.
     #[must_use]
     pub fn journal_size(mut self, bytes: u64) -> Self {
-        self.0.journal_size = bytes;
+        self.0.journal_size = Some(bytes);
         self
     }
 

@@ -45,9 +45,10 @@ impl PatchOptions {
         self
     }
 
-    /// The most room for the journal beside its scratch: from 256 KiB to 16 MiB, by default 8 MiB.
+    /// The most room for the journal beside its scratch: from 256 KiB to 16 MiB. By default it
+    /// takes 8 MiB at most.
     pub fn journal_size(mut self, bytes: u64) -> Self {
-        self.0.journal_size = bytes.max(256 << 10);
+        self.0.journal_size = Some(bytes.max(256 << 10));
         self
     }
 

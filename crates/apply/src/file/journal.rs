@@ -100,11 +100,12 @@ impl<'a> JournalFile<'a> {
 
     pub fn unlink(&self) -> Result<(), Cause> {
         // A power cut can bring back the draft of an earlier attempt.
-        self.discard_draft();
-        match self.disk.remove(&self.path) {
-            Err(error) if error.kind() == ErrorKind::NotFound => Ok(()),
-            result => result.map_err(failed("remove", &self.path)),
-        }
+        [&draft_path(&self.path), &self.path].into_iter().try_for_each(|path| {
+            match self.disk.remove(path) {
+                Err(error) if error.kind() == ErrorKind::NotFound => Ok(()),
+                result => result.map_err(failed("remove", path)),
+            }
+        })
     }
 
     pub fn remove(&self, meter: &Meter) -> Result<(), Cause> {

@@ -58,10 +58,11 @@ impl Default for Limits {
 pub struct Options {
     /// Where the journal is kept.
     pub journal: Journal,
-    /// The most room for the journal's records, up to 16 MiB. The default is 8 MiB.
+    /// The most room for the journal's records, up to 16 MiB. By default that is a quarter of what
+    /// the patch writes, from 2 to 8 MiB.
     ///
     /// A full disk lowers it, down to 256 KiB. A batch holds one step at least, whatever it says.
-    pub journal_size: u64,
+    pub journal_size: Option<u64>,
     /// Makes every check, and writes nothing.
     pub check: bool,
     /// The most that a patch may ask for.
@@ -79,7 +80,7 @@ impl Default for Options {
     fn default() -> Self {
         Self {
             journal: Journal::Beside,
-            journal_size: 8 << 20,
+            journal_size: None,
             check: false,
             limits: Limits::default(),
             max_io: usize::MAX,

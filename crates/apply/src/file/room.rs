@@ -118,10 +118,9 @@ pub(super) fn reserve_journal(
     }
 }
 
-/// The largest journal that helps a patch which writes `written` bytes.
-///
-/// Building and committing overlap only if there are several batches, but each costs two syncs.
-pub(super) fn ample_journal(header: &Header, written: u64) -> u64 {
-    let one_batch = written.saturating_add(Batch::step_cost(header)).saturating_mul(4);
-    one_batch.clamp(MIN_JOURNAL, (written / 4).max(2 << 20))
+/// The journal for a patch that writes `written` bytes: no larger than one record of it all needs.
+pub(super) fn journal_size(header: &Header, written: u64, chosen: Option<u64>) -> u64 {
+    let ample = written.saturating_add(Batch::step_cost(header)).saturating_mul(4);
+    // Building and committing overlap only if there are several batches, but each costs two syncs.
+    chosen.unwrap_or((written / 4).clamp(2 << 20, 8 << 20)).min(ample.max(MIN_JOURNAL))
 }

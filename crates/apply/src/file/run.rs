@@ -200,7 +200,7 @@ impl<'a> Run<'a> {
         journal: &JournalFile,
         fingerprint: Fingerprint,
     ) -> Result<(), Cause> {
-        let size = self.options.journal_size.min(room::ample_journal(&self.header, survey.written));
+        let size = room::journal_size(&self.header, survey.written, self.options.journal_size);
         let file = journal.handle(self.file.meter);
         let slot = room::reserve_journal(file, &self.header, &self.job, size)?;
         let protection = self.protection(journal, slot, None, fingerprint);

@@ -134,7 +134,7 @@ impl Case {
 /// Options under which a batch holds about `budget` bytes.
 pub fn batches_of(budget: u64) -> Options {
     let mut options = Options::default();
-    options.journal_size = 8192 + 2 * budget;
+    options.journal_size = Some(8192 + 2 * budget);
     options
 }
 

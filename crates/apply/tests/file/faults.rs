@@ -160,7 +160,9 @@ fn with_any_one_sync_removed_some_scenario_fails() {
         disk.arm(25, Fault::Stop);
         let _ = case.apply(&disk, &batches_of(0));
         disk.restart();
-        let _ = case.apply(&disk, &batches_of(0));
+        if disk.journal().is_some() {
+            case.apply(&disk, &batches_of(0)).unwrap();
+        }
         sites.extend(disk.sync_sites());
     }
     // Recovery (2), a record, the journal's name, scratch, a batch, the truncate, the removal.

@@ -68,7 +68,7 @@ fn power_cuts_across_many_pages_resume() {
 #[test]
 fn the_journal_keeps_to_256_kib() {
     let (case, mut options) = (shift(), Options::default());
-    options.journal_size = 256 << 10;
+    options.journal_size = Some(256 << 10);
     let disk = SimDisk::new(&case.old);
     disk.arm(300, Fault::Stop);
     case.apply(&disk, &options).unwrap_err();
@@ -173,7 +173,7 @@ fn a_record_that_outgrows_the_largest_journal_resumes() {
     let patch = encode(&header(&plan, &old, &new), &steps, &new);
 
     let (disk, mut options) = (SimDisk::new(&old), Options::default());
-    options.journal_size = 16 << 20;
+    options.journal_size = Some(16 << 20);
     options.monitor = Monitor::new(|progress| match progress.phase {
         Phase::Verifying => ControlFlow::Break(()),
         _ => ControlFlow::Continue(()),

@@ -10,7 +10,7 @@ pub fn check(header: &Header, steps: &[Step], used: &mut Used) -> Result<()> {
     let commands: Vec<_> = steps.iter().flatten().collect();
     commands.iter().try_for_each(|c| intervals(header, c))?;
     writes_and_repeats(header, &commands, used)?;
-    scratch(steps)?;
+    scratch(header, steps)?;
     match header.layout {
         Layout::Separate => separate(&commands),
         Layout::InPlace => in_place(header, steps, used),
@@ -61,7 +61,7 @@ fn writes_and_repeats(header: &Header, commands: &[&Command], used: &mut Used) -
     Ok(())
 }
 
-fn scratch(steps: &[Step]) -> Result<()> {
+fn scratch(header: &Header, steps: &[Step]) -> Result<()> {
     let mut saved_earlier = HashSet::new();
     for step in steps {
         let slots = |ty| step.iter().filter(move |c| c.ty == ty).flat_map(|c| c.span(c.slot));
@@ -72,6 +72,11 @@ fn scratch(steps: &[Step]) -> Result<()> {
             "restore of unsaved scratch",
         )?;
         must(slots(Type::Restore).all(|o| !saved.contains(&o)), "save overlaps a restore")?;
+        if matches!(header.layout, Layout::Flash) {
+            for save in step.iter().filter(|c| c.ty == Type::Save) {
+                saved_earlier.retain(|o| !(save.slot..save.slot + header.step_size).contains(o));
+            }
+        }
         saved_earlier.extend(saved);
     }
     Ok(())

@@ -9,6 +9,7 @@
 
 #![no_std]
 
+mod mem;
 mod nvmc;
 
 use core::ops::Range;

@@ -48,7 +48,7 @@ impl Index {
     pub fn rank(&self, entries: Entries, address: u32) -> usize {
         let Some(zone) = self.zones.get((address >> ZONE_BITS) as usize) else { return 0 };
         let bucket =
-            (zone.first_bucket + (address % (1 << ZONE_BITS) >> zone.bucket_bits)) as usize;
+            (zone.first_bucket + ((address % (1 << ZONE_BITS)) >> zone.bucket_bits)) as usize;
         let reached = |at: usize| entries.get(at).is_some_and(|&[key, _]| key <= address);
         let first = self.starts[bucket] as usize;
         let next = first + usize::from(reached(first));

@@ -167,7 +167,7 @@ fn census<const N: usize>(
     let add = |sum: &mut [u32; N], counts: [u32; N]| {
         sum.iter_mut().zip(counts).for_each(|(sum, count)| *sum = sum.saturating_add(count));
     };
-    let found = batches.par_iter().flat_map_iter(|batch| {
+    let found = batches.par_iter().with_max_len(1).flat_map_iter(|batch| {
         let mut found: Vec<(usize, [u32; N])> = Vec::new();
         // The bytes of copies that are to be passed over before the next sample.
         let mut pause = 0;

@@ -72,17 +72,19 @@ pub(crate) fn collect(
     predictors: impl Fn(&Command) -> Predictors + Sync,
 ) -> [Vec<Ballot>; 2] {
     let ballots =
-        batches.par_iter().step_by(thinning).filter(|batch| !batch.is_empty()).map(|batch| {
-            let mut tallies = [Tally::new(), Tally::new()];
-            for copy in batch.iter().filter(|copy| !predictors(copy).is_empty()) {
-                let window = Window::new(copy, 0, files.source(copy).unwrap_or_default());
-                window.votes(predictors(copy), files.new.get(copy.writes()), |vote| {
-                    tallies[vote.table as usize].count(vote);
-                });
-            }
-            let [absolute, relative] = tallies.map(Tally::finish);
-            (absolute, relative)
-        });
+        batches.par_iter().step_by(thinning).with_max_len(1).filter(|batch| !batch.is_empty()).map(
+            |batch| {
+                let mut tallies = [Tally::new(), Tally::new()];
+                for copy in batch.iter().filter(|copy| !predictors(copy).is_empty()) {
+                    let window = Window::new(copy, 0, files.source(copy).unwrap_or_default());
+                    window.votes(predictors(copy), files.new.get(copy.writes()), |vote| {
+                        tallies[vote.table as usize].count(vote);
+                    });
+                }
+                let [absolute, relative] = tallies.map(Tally::finish);
+                (absolute, relative)
+            },
+        );
     let (absolute, relative): (Vec<_>, Vec<_>) = ballots.unzip();
     [absolute.concat(), relative.concat()]
 }

@@ -42,11 +42,10 @@ pub(crate) fn diff(old: Data, new: Data, options: &Options) -> Result<Delta, Can
 
     options.monitor.begin(Phase::Matching, open)?;
     let sources = Sources { data: old, indexes: &indexes, timeline: None };
-    let parse = |parser: &mut Parser, region: &Command| {
+    let parse = |region: &Command| {
         let mut part = Delta::default();
         if is_open(&region) {
-            parser.forget();
-            parser.parse(region.writes(), 0, &mut part.commands);
+            Parser::new(sources, new, &tuning).parse(region.writes(), 0, &mut part.commands);
             // Until they are joined, parts may hold several times their share.
             part.coarsen(
                 (4 * options.commands as u128 * u128::from(region.len) / u128::from(open)) as usize
@@ -58,7 +57,8 @@ pub(crate) fn diff(old: Data, new: Data, options: &Options) -> Result<Delta, Can
         }
         Ok(part.commands)
     };
-    let parsed = regions.par_iter().map_init(|| Parser::new(sources, new, &tuning), parse);
+    // Chunks differ widely in cost, so a thread that took many at once would finish alone.
+    let parsed = regions.par_iter().with_max_len(1).map(parse);
     let parsed = parsed.collect::<Result<Vec<_>, Cancelled>>()?;
     drop(indexes);
     let mut delta = Delta::new(old.len(), new.len());

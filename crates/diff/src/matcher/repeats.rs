@@ -69,6 +69,7 @@ pub fn find_repeats(
     };
     plan.steps
         .par_iter_mut()
+        .with_max_len(16)
         .enumerate()
         .try_for_each_init(|| Parser::new(sources, new, &tuning), rewrite)
 }

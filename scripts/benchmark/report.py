@@ -34,10 +34,14 @@ class Target:
         return f"not judged: {self.doubt}" if self.doubt else verdict
 
     def row(self) -> list[str]:
-        figure = "-" if self.figure is None else f"{self.figure:.3g}{self.unit}"
-        if self.figure is not None and self.figure >= 1000:
-            figure = f"{self.figure:,.0f}{self.unit}"
+        figure = "-" if self.figure is None else self.digits(self.figure) + self.unit
         return [self.what, f"{self.relation} {self.limit:g}{self.unit}", figure, self.verdict()]
+
+    def digits(self, figure: float) -> str:
+        if figure >= 1000:
+            return f"{figure:,.0f}"
+        # A figure that rounds to its limit would not show on which side it lies.
+        return f"{figure:.5g}" if float(f"{figure:.3g}") == self.limit else f"{figure:.3g}"
 
 
 @dataclass

@@ -111,3 +111,14 @@ fn a_copy_runs_through_scattered_changes() {
         assert_eq!(delta.commands, [Command::copy(7, 0, new.len() as u64)], "{effort:?}");
     }
 }
+
+#[test]
+fn a_long_copy_is_one_command_though_a_thin_index_offers_only_scraps() {
+    let phrases = noise(5, 16 * 100);
+    let phrase = |choice: u8| &phrases[usize::from(choice % 16) * 100..][..100];
+    let old: Vec<u8> = noise(6, 40_000).into_iter().flat_map(phrase).copied().collect();
+    let old = [noise(7, 100_000), old].concat();
+    let options = Options { memory: 1 << 15, ..options(Algorithm::Approximate) };
+    let delta = diff(old[..].into(), old[7..].into(), &options).unwrap();
+    assert_eq!(delta.commands, [Command::copy(7, 0, old.len() as u64 - 7)]);
+}

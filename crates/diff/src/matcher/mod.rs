@@ -2,7 +2,7 @@
 //!
 //! A [survey] sets aside what is unchanged or constant. The rest is cut into chunks, and
 //! each is [parsed](parser) on its own into the cheapest series of copies and adds, with candidate
-//! alignments from sampled [indexes](index) of the whole reference.
+//! alignments from sampled [indexes](index) of the whole reference. Then the [seams] are mended.
 
 mod candidates;
 mod index;
@@ -11,6 +11,7 @@ mod parser;
 mod path;
 mod repeats;
 mod scout;
+mod seams;
 mod survey;
 mod tuning;
 
@@ -61,8 +62,5 @@ pub(crate) fn diff(old: Data, new: Data, options: &Options) -> Result<Delta, Can
     let parsed = regions.par_iter().with_max_len(1).map(parse);
     let parsed = parsed.collect::<Result<Vec<_>, Cancelled>>()?;
     drop(indexes);
-    let mut delta = Delta::new(old.len(), new.len());
-    delta.commands.reserve_exact(parsed.iter().map(Vec::len).sum());
-    parsed.into_iter().flatten().for_each(|command| delta.push(command));
-    Ok(delta)
+    Ok(seams::join(parsed, old, new))
 }

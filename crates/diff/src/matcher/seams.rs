@@ -11,16 +11,12 @@ pub(super) fn join(chunks: Vec<Vec<Command>>, old: Data, new: Data) -> Delta {
     let mut delta = Delta::new(old.len(), new.len());
     delta.commands.reserve_exact(chunks.iter().map(Vec::len).sum());
     let mut alignment = None;
-    for chunk in chunks {
-        let mut mended = 0;
-        if let Some(copy) = alignment.and_then(|offset| carry_on(offset, &chunk, old, new)) {
-            delta.push(copy);
-            mended = copy.end();
+    for mut chunk in chunks {
+        if let Some(alignment) = alignment {
+            carry_on(alignment, &mut chunk, old, new);
         }
-        for command in chunk.iter().filter(|command| command.end() > mended) {
-            delta.push(command.within(command.to.max(mended)..command.end()));
-        }
-        alignment = delta.commands.last().and_then(offset).or(alignment);
+        alignment = chunk.iter().rev().find_map(offset).or(alignment);
+        chunk.into_iter().for_each(|command| delta.push(command));
     }
     delta
 }
@@ -29,16 +25,17 @@ fn offset(command: &Command) -> Option<u64> {
     command.from().map(|from| from.wrapping_sub(command.to))
 }
 
-/// An exact copy with this alignment that makes the chunk's first command needless, if there is one.
-fn carry_on(alignment: u64, chunk: &[Command], old: Data, new: Data) -> Option<Command> {
-    // A large fill stays, since it reads nothing and so conflicts with nothing.
-    if let [Command { op: Op::Fill(_), .. }] = chunk {
-        return None;
+/// Gives `alignment` to the commands before the first that has it, if it fits them all exactly.
+fn carry_on(alignment: u64, chunk: &mut [Command], old: Data, new: Data) {
+    let count = chunk.iter().take_while(|command| offset(command) != Some(alignment)).count();
+    // Fills stay, since they read nothing and so conflict with nothing.
+    let is_scrap = |command: &Command| !matches!(command.op, Op::Fill(_));
+    let fits = |&Command { to, len, .. }: &Command| {
+        old.common_prefix(to.wrapping_add(alignment), &new, to, len) == len
+    };
+    if chunk[..count].iter().filter(|command| is_scrap(command)).all(fits) {
+        for scrap in chunk[..count].iter_mut().filter(|command| is_scrap(command)) {
+            scrap.op = Op::Copy { from: scrap.to.wrapping_add(alignment) };
+        }
     }
-    // From where the chunk has found the alignment itself, there is no need to compare.
-    let scraps = chunk.iter().take_while(|command| offset(command) != Some(alignment));
-    let (first, end) = (chunk.first()?, scraps.last()?.end());
-    let from = first.to.wrapping_add(alignment);
-    let len = old.common_prefix(from, &new, first.to, end - first.to);
-    (len >= first.len).then(|| Command::copy(from, first.to, len))
 }

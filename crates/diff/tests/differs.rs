@@ -1,7 +1,7 @@
 //! The differs against brute force, and against what they promise to find.
 
-use ipdelta_diff::{Algorithm, Effort, Error, Literals, Options, diff};
-use ipdelta_format::{Command, Delta, Op};
+use ipdelta_diff::{Algorithm, Effort, Error, Literals, Options, diff, find_repeats};
+use ipdelta_format::{Command, Delta, Layout, Op, Plan};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
@@ -121,4 +121,27 @@ fn a_long_copy_is_one_command_though_a_thin_index_offers_only_scraps() {
     let options = Options { memory: 1 << 15, ..options(Algorithm::Approximate) };
     let delta = diff(old[..].into(), old[7..].into(), &options).unwrap();
     assert_eq!(delta.commands, [Command::copy(7, 0, old.len() as u64 - 7)]);
+}
+
+#[test]
+fn with_room_for_few_repeats_the_longest_are_kept() {
+    let original = noise(8, 4000);
+    let lengths = (0..30).map(|n| if n % 10 == 4 { 900 } else { 100 });
+    let echoes = lengths
+        .zip(0..)
+        .map(|(len, n)| [&noise(9 + n, 50), &original[n as usize * 99..][..len]].concat());
+    let new = [original.clone(), echoes.flatten().collect()].concat();
+    let size = new.len() as u64;
+    let repeats = |commands| {
+        let steps = vec![vec![Command::add(0, size)]];
+        let layout = Layout::InPlace;
+        let mut plan =
+            Plan { old_size: 0, new_size: size, layout, step_bits: 16, scratch: 0, steps };
+        let options = Options { commands, ..options(Algorithm::Approximate) };
+        find_repeats(&mut plan, [][..].into(), new[..].into(), &options).unwrap();
+        let found = plan.commands().filter(|command| matches!(command.op, Op::Repeat { .. }));
+        found.map(|repeat| repeat.len / 100).collect::<Vec<_>>()
+    };
+    assert_eq!(repeats(1000).len(), 30);
+    assert_eq!(repeats(2), [9, 9, 9]);
 }

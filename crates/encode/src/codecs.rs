@@ -15,6 +15,11 @@ const SYMBOL_COST: u64 = 512;
 /// A patch with fewer symbols is written with each codec, since overheads decide.
 const TINY: u64 = 1 << 12;
 
+/// The largest zstd block that fits. Several are held at once, both plain and packed.
+pub(crate) fn most_block_bits(memory: u64) -> u8 {
+    (memory / 64).clamp(1 << 16, 1 << 22).ilog2() as u8
+}
+
 pub(crate) fn encode(
     job: &Job,
     header: Header,
@@ -35,7 +40,9 @@ pub(crate) fn encode(
     let bits = symbols.max(1).next_power_of_two().ilog2();
     let codec = match compression {
         Compression::None => Codec::None,
-        Compression::Zstd => Codec::Zstd { block_bits: (bits + 1).clamp(16, 22) as u8 },
+        Compression::Zstd => {
+            Codec::Zstd { block_bits: (bits as u8 + 1).clamp(16, most_block_bits(options.memory)) }
+        }
         Compression::Adaptive => {
             let (depth, most) = if options.level == Level::Best { (8, 22) } else { (3, 18) };
             let fitting = (options.memory / 4 / depth).ilog2();

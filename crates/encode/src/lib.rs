@@ -22,7 +22,7 @@ pub use settle::settle;
 use std::io::{self, Write};
 
 use ipdelta_format::{Codec, Command, Header, Op, Plan, Writer};
-use ipdelta_host::{Cancelled, Data, Monitor, Phase};
+use ipdelta_host::{Cancelled, Data, Monitor, Phase, sys};
 
 use learn::{Learned, Prediction};
 use prepare::{Prepared, Preparer};
@@ -136,7 +136,8 @@ pub fn encode(
     }
     let prediction = learned.fit(Header::MAX_MAP_ENTRIES as usize);
     drop(learned);
-    let prediction = trial::worthwhile(prediction, plan, files, header)?;
+    let prediction = trial::worthwhile(prediction, plan, files, header, options.memory)?;
+    sys::drop_free_pages();
     let job = Job { plan, files, prediction: &prediction, monitor: &options.monitor };
     codecs::encode(&job, header, options, out)
 }

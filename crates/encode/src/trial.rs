@@ -8,6 +8,7 @@ use ipdelta_format::{Codec, Header, Op, Plan};
 use ipdelta_host::Monitor;
 use rayon::prelude::*;
 
+use crate::codecs::most_block_bits;
 use crate::learn::{INSTRUCTION_SETS, Prediction};
 use crate::{Error, Files, Job};
 
@@ -20,6 +21,7 @@ pub(crate) fn worthwhile(
     plan: &Plan,
     files: Files,
     header: Header,
+    memory: u64,
 ) -> Result<Prediction, Error> {
     let without_data = |set| {
         let mut fewer = full.clone();
@@ -42,7 +44,8 @@ pub(crate) fn worthwhile(
     let empty = Plan { steps: Vec::new(), ..*plan };
     let size = |plan, prediction: &Prediction| {
         let (mut patch, monitor) = (Vec::new(), &Monitor::default());
-        let header = Header { codec: Codec::Zstd { block_bits: 22 }, ..header };
+        let header =
+            Header { codec: Codec::Zstd { block_bits: most_block_bits(memory) }, ..header };
         Job { plan, files, prediction, monitor }
             .write(header, 1, &[], &mut patch)
             .map(|()| patch.len())

@@ -28,6 +28,12 @@ use index::Index;
 use parser::Parser;
 use tuning::Tuning;
 
+/// How many of the `commands` that there is room for go to `part` bytes out of `whole`.
+fn share(commands: usize, part: u64, whole: u64) -> usize {
+    let exact = commands as u128 * u128::from(part) / u128::from(whole.max(1));
+    (exact as usize).saturating_add(2)
+}
+
 pub(crate) fn diff(old: Data, new: Data, options: &Options) -> Result<Delta, Cancelled> {
     let regions = survey::survey(old, new);
     let is_open = |region: &&Command| matches!(region.op, Op::Add { .. });
@@ -48,10 +54,7 @@ pub(crate) fn diff(old: Data, new: Data, options: &Options) -> Result<Delta, Can
         if is_open(&region) {
             Parser::new(sources, new, &tuning).parse(region.writes(), 0, &mut part.commands);
             // Until they are joined, parts may hold several times their share.
-            part.coarsen(
-                (4 * options.commands as u128 * u128::from(region.len) / u128::from(open)) as usize
-                    + 2,
-            );
+            part.coarsen(share(options.commands.saturating_mul(4), region.len, open));
             options.monitor.advance(region.len)?;
         } else {
             part.push(*region);

@@ -4,6 +4,7 @@
 //! finds many of the bytes that cycles have cost. With more effort it contests short copies as
 //! well as adds, because one edit is often made in many places.
 
+use std::cmp::Reverse;
 use std::ops::Range;
 
 use ipdelta_format::{Command, Op, Plan, Timeline, overlaps};
@@ -15,6 +16,7 @@ use super::index::Index;
 use super::lanes::Terms;
 use super::parser::Parser;
 use super::scout::REMEMBERED;
+use super::share;
 use super::tuning::{Costs, SMALL, Tuning};
 use crate::{Effort, Options};
 
@@ -36,11 +38,8 @@ pub fn find_repeats(
     let open = |step: &[Command]| if thorough { rough_spans(step) } else { adds(step) };
     let mut spans: Vec<_> = plan.steps.iter().flat_map(|step| open(step)).collect();
     spans.sort_unstable_by_key(|span| span.start);
-    let tuning = Tuning::for_repeats(
-        options,
-        new.len(),
-        spans.iter().map(|span| span.end - span.start).sum(),
-    );
+    let all_open = total(&spans);
+    let tuning = Tuning::for_repeats(options, new.len(), all_open);
     let build = |&sampling| Index::new(new, &spans, sampling, &Monitor::default());
     let indexes = tuning.samplings.iter().map(build).collect::<Result<Vec<_>, _>>()?;
     let timeline = Timeline::new(plan);
@@ -50,7 +49,9 @@ pub fn find_repeats(
     let rewrite = |parser: &mut Parser, (step, commands): (usize, &mut Vec<Command>)| {
         parser.forget();
         let (mut found, mut known) = (Vec::new(), Vec::new());
-        for span in open(commands).into_iter().filter(|span| span.end - span.start >= shortest) {
+        let spans = open(commands);
+        let most = share(options.commands / 2, total(&spans), all_open);
+        for span in spans.into_iter().filter(|span| span.end - span.start >= shortest) {
             parser.terms.clear();
             if thorough {
                 for (index, part) in overlaps(writes(commands), Command::writes, span.clone()) {
@@ -62,8 +63,10 @@ pub fn find_repeats(
         }
         let mut repeats = Vec::new();
         found.into_iter().for_each(|part| push_as_repeat(part, new, &mut repeats));
+        keep_longest(&mut repeats, most);
         if !repeats.is_empty() {
             *commands = overlay(commands, &repeats);
+            commands.shrink_to_fit();
         }
         options.monitor.advance(0)
     };
@@ -72,6 +75,19 @@ pub fn find_repeats(
         .with_max_len(16)
         .enumerate()
         .try_for_each_init(|| Parser::new(sources, new, &tuning), rewrite)
+}
+
+fn total(spans: &[Range<u64>]) -> u64 {
+    spans.iter().map(|span| span.end - span.start).sum()
+}
+
+/// Drops all but the `most` longest of `repeats`, which are in write order.
+fn keep_longest(repeats: &mut Vec<Command>, most: usize) {
+    if repeats.len() > most {
+        repeats.sort_by_key(|repeat| Reverse(repeat.len));
+        repeats.truncate(most);
+        repeats.sort_unstable_by_key(|repeat| repeat.to);
+    }
 }
 
 /// The commands of a step that write the version. They follow its saves, in write order.

@@ -44,6 +44,16 @@ pub(crate) fn drop_pages(map: &Mmap) {
     let _ = map;
 }
 
+/// Takes the heap's free pages out of resident memory.
+///
+/// glibc keeps what one phase has freed, and the next phase's tables may not fit into it.
+#[allow(unsafe_code, reason = "mapping")]
+pub fn drop_free_pages() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: it unmaps only pages that hold no allocation, and any thread may call it.
+    let _ = unsafe { libc::malloc_trim(0) };
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -4,6 +4,6 @@ mod memory;
 mod stamp;
 pub mod storage;
 
-pub use memory::available_memory;
 pub(crate) use memory::drop_pages;
+pub use memory::{available_memory, drop_free_pages};
 pub use stamp::Stamp;

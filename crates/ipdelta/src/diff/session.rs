@@ -48,8 +48,10 @@ impl DiffOptions {
     }
 }
 
-fn timed<T>(time: &mut Duration, work: impl FnOnce() -> T) -> T {
+/// Runs a phase, without the memory that those before it have freed, and adds to its `time`.
+fn phase<T>(time: &mut Duration, work: impl FnOnce() -> T) -> T {
     let start = Instant::now();
+    sys::drop_free_pages();
     let result = work();
     *time += start.elapsed();
     result
@@ -131,7 +133,7 @@ impl Session<'_> {
 
     pub fn diff(&self, files: Files, out: &mut dyn Write) -> Result<DiffReport, DiffError> {
         let mut diff_time = Duration::ZERO;
-        let delta = timed(&mut diff_time, || self.delta(files))?;
+        let delta = phase(&mut diff_time, || self.delta(files))?;
         let repeats = self.options.algorithm == Algorithm::Approximate;
         Ok(DiffReport { diff_time, ..self.patch(delta, files, repeats, out)? })
     }
@@ -157,7 +159,7 @@ impl Session<'_> {
             self.encode(delta, files, repeats, &mut patch, &mut report)?;
             patch.rewind().map_err(DiffError::System)?;
             let check = || ipdelta_encode::check(&mut patch, files, &self.options.monitor);
-            timed(&mut report.check_time, check).map_err(encode_error)
+            phase(&mut report.check_time, check).map_err(encode_error)
         })?;
         patch.rewind().map_err(DiffError::System)?;
         report.patch_size = io::copy(&mut patch, out).map_err(DiffError::Write)?;
@@ -178,7 +180,7 @@ impl Session<'_> {
             delta.coarsen(self.most_commands());
             let settled = ipdelta_encode::settle(&delta, files);
             drop(delta);
-            timed(&mut report.convert_time, || ipdelta_convert::convert(&settled, &self.conversion))
+            phase(&mut report.convert_time, || ipdelta_convert::convert(&settled, &self.conversion))
         };
         // Conversion is sequential, and so is each hash.
         let hash = || rayon::join(|| files.old.hash(), || files.new.hash());
@@ -198,9 +200,10 @@ impl Session<'_> {
             memory: self.memory / 2,
             monitor: monitor.clone(),
         };
-        timed(&mut report.encode_time, || {
+        phase(&mut report.encode_time, || {
             if repeats {
                 ipdelta_diff::find_repeats(&mut plan, files.old, files.new, &self.matching())?;
+                sys::drop_free_pages();
             }
             ipdelta_encode::encode(&plan, files, hashes.into(), &options, patch)
                 .map_err(encode_error)

@@ -47,7 +47,8 @@ struct Table {
 impl Table {
     fn new(old: &Data, memory: u64) -> Self {
         let footprints = (2 * old.len()).next_power_of_two().max(1 << 10);
-        let slots = footprints.min(MOST_SLOTS).min(1 << (memory / 8).max(1 << 10).ilog2());
+        // Half of the memory is left for the commands.
+        let slots = footprints.min(MOST_SLOTS).min(1 << (memory / 2 / 8).max(1 << 10).ilog2());
         Self { slots: vec![0; slots as usize], footprints, spacing: footprints / slots }
     }
 

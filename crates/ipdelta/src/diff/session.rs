@@ -49,7 +49,7 @@ impl DiffOptions {
 }
 
 /// Runs a phase, without the memory that those before it have freed, and adds to its `time`.
-fn phase<T>(time: &mut Duration, work: impl FnOnce() -> T) -> T {
+pub(super) fn phase<T>(time: &mut Duration, work: impl FnOnce() -> T) -> T {
     let start = Instant::now();
     sys::drop_free_pages();
     let result = work();

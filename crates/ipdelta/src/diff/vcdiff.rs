@@ -2,13 +2,13 @@
 
 use std::io::{BufWriter, Write};
 use std::path::Path;
-use std::time::Instant;
 
 use ipdelta_encode::{Compression, Files};
 use ipdelta_format::{Delta, Layout};
 use ipdelta_host::Input;
 use ipdelta_import::{Error, import, write_vcdiff};
 
+use super::session::phase;
 use crate::{Algorithm, DiffError, DiffOptions, DiffReport, Policy};
 
 impl DiffOptions {
@@ -37,44 +37,37 @@ impl DiffOptions {
         let [old, new] = session.open_within(&pager, [old.as_ref(), new.as_ref()])?;
         let (old, new) = (old.data(), new.data());
 
-        let start = Instant::now();
-        let mut delta = session.delta(Files { old, new })?;
+        let mut report =
+            DiffReport { old_size: old.len(), new_size: new.len(), ..DiffReport::default() };
+        let mut delta = phase(&mut report.diff_time, || session.delta(Files { old, new }))?;
         if self.algorithm == Algorithm::Approximate {
             let separate = ipdelta_convert::Options { layout: Layout::Separate, ..conversion };
-            let (mut plan, _) = ipdelta_convert::convert(&delta, &separate);
+            let (mut plan, _) =
+                phase(&mut report.diff_time, || ipdelta_convert::convert(&delta, &separate));
             delta = Delta::new(old.len(), new.len());
-            ipdelta_diff::find_repeats(&mut plan, old, new, &session.matching())?;
+            let search = || ipdelta_diff::find_repeats(&mut plan, old, new, &session.matching());
+            phase(&mut report.diff_time, search)?;
             plan.commands().for_each(|&command| delta.push(command));
         }
-        let diff_time = start.elapsed();
 
         let file = tempfile::tempfile().map_err(DiffError::System)?;
-        let patch_size =
-            write_vcdiff(&delta, old, new, BufWriter::new(&file)).map_err(DiffError::System)?;
+        let write = || write_vcdiff(&delta, old, new, BufWriter::new(&file));
+        report.patch_size = phase(&mut report.encode_time, write).map_err(DiffError::System)?;
         drop(delta);
         let patch = Input::new(file, &pager).map_err(DiffError::System)?;
-        let encode_time = start.elapsed() - diff_time;
 
         let proof = ipdelta_import::Options { expected: Some(new), ..session.importing(pager) };
-        import(old, patch.data(), &proof).map_err(|error| match error {
+        let prove = || import(old, patch.data(), &proof);
+        phase(&mut report.check_time, prove).map_err(|error| match error {
             Error::Temporary(error) => DiffError::System(error),
             Error::Cancelled(_) => DiffError::Cancelled,
             error => DiffError::Unproven(error.to_string()),
         })?;
-        let check_time = start.elapsed() - diff_time - encode_time;
 
-        let mut pieces = patch.data().pieces(0..patch_size);
+        let mut pieces = patch.data().pieces(0..report.patch_size);
         pieces.try_for_each(|piece| out.write_all(piece)).map_err(DiffError::Write)?;
-        Ok(DiffReport {
-            old_size: old.len(),
-            new_size: new.len(),
-            patch_size,
-            identical: old.len() == new.len()
-                && old.common_prefix(0, &new, 0, old.len()) == old.len(),
-            diff_time,
-            encode_time,
-            check_time,
-            ..DiffReport::default()
-        })
+        report.identical =
+            old.len() == new.len() && old.common_prefix(0, &new, 0, old.len()) == old.len();
+        Ok(report)
     }
 }

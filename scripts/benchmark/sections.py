@@ -24,6 +24,7 @@ SECTIONS = {
     "unrelated": Section("Unrelated data", made.measure_unrelated, made.report_unrelated),
     "apply": Section("Applying", speed.measure_apply, speed.report_apply),
     "threads": Section("Threads", speed.measure_threads, speed.report_threads),
+    "memory": Section("Little memory", speed.measure_memory, speed.report_memory),
     "repeats": Section("Runs and repeated pages", made.measure_repeats, made.report_repeats),
     "paper": Section("The paper's experiment", paper.measure_paper, paper.report_paper),
     "algorithms": Section("Each algorithm", paper.measure_algorithms, paper.report_algorithms),

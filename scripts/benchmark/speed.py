@@ -1,11 +1,11 @@
-"""Sections on applying patches and on threads."""
+"""Sections on applying patches, on threads and on memory."""
 
 import shlex
 from functools import partial
 
 from .pairs import ALL, TIMED, Pair
 from .process import Failed, Record, race
-from .report import MIB, Over, Report, cost, mean, ratio, shown
+from .report import MIB, Over, Report, cost, mean, ratio, shown, size
 from .rig import Rig, peer_commands
 
 
@@ -79,4 +79,28 @@ def report_threads(results: Record) -> Report:
     return Report(
         [node.table({"`-j 1`": cost("1"), "`-j 2`": cost("2"), "speed-up": shown(gain)})],
         [node.target("Speed-up from a second thread on exe-node", min, gain, 1.6, "at least")],
+    )
+
+
+BOUNDS = ("64m", "256m")
+
+
+def measure_memory(rig: Rig) -> Record:
+    def measure(pair: Pair) -> Record:
+        return {bound: rig.ipdiff(pair, "--max-memory", bound) for bound in BOUNDS}
+
+    return rig.each(rig.pairs(["exe-node", "image-ext4"]), measure)
+
+
+def report_memory(results: Record) -> Report:
+    large = Over(results["memory"], ["exe-node", "image-ext4"])
+    columns = {f"`--max-memory {bound}`": cost(bound) for bound in BOUNDS}
+    columns |= {f"patch at {bound}": size(bound) for bound in BOUNDS}
+
+    def memory(_: str, record: Record) -> float:
+        return float(record["64m"]["memory"] / MIB)
+
+    return Report(
+        [large.table(columns)],
+        [large.target("Memory under `--max-memory 64m`, the least", max, memory, 64, unit=" MiB")],
     )

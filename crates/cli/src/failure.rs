@@ -4,6 +4,10 @@ use std::fmt::Display;
 use std::io;
 use std::path::Path;
 
+use ipdelta_host::temp::{self, Unusable};
+
+use crate::abrupt::memory_advice;
+
 /// Why a command failed. Scripts rely on these numbers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Exit {
@@ -31,9 +35,16 @@ impl Failure {
         Self { exit, message: message.to_string() }
     }
 
-    /// "cannot VERB PATH: cause; way out".
+    /// "cannot VERB PATH: cause; way out". If the temporary folder is at fault, it names that.
     pub fn io(verb: &str, path: &Path, error: &io::Error) -> Self {
+        if let Some(Unusable { folder, cause }) = Unusable::within(error) {
+            return Self::temporary(folder, cause);
+        }
         let way_out = match error.kind() {
+            io::ErrorKind::OutOfMemory => &format!("; {}", memory_advice()),
+            io::ErrorKind::UnexpectedEof => "; try again when nothing changes it",
+            io::ErrorKind::ResourceBusy => "; unmount it, or stop what uses it",
+            io::ErrorKind::FileTooLarge => "; raise `ulimit -f`, or choose another file system",
             io::ErrorKind::NotFound => "; check the path",
             io::ErrorKind::PermissionDenied => "; check its permissions and its folder's",
             io::ErrorKind::IsADirectory => "; give a file, such as a tar archive of the folder",
@@ -50,6 +61,23 @@ impl Failure {
             _ => quote(path),
         };
         Self::new(Exit::Io, format!("cannot {verb} {name}: {error}{way_out}"))
+    }
+
+    /// The system has refused a temporary file, or else a thread or memory.
+    pub fn system(error: &io::Error) -> Self {
+        match Unusable::within(error) {
+            Some(Unusable { folder, cause }) => Self::temporary(folder, cause),
+            None => {
+                let way_out = memory_advice();
+                Self::new(Exit::Io, format!("cannot get memory or a thread: {error}; {way_out}"))
+            }
+        }
+    }
+
+    fn temporary(folder: &Path, cause: &io::Error) -> Self {
+        let (folder, variable) = (quote(folder), temp::VARIABLE);
+        let way_out = format!("set {variable} to a folder that can be written and has room");
+        Self::new(Exit::Io, format!("cannot use the temporary folder {folder}: {cause}; {way_out}"))
     }
 }
 

@@ -101,15 +101,29 @@ impl Args {
         let (old, delta) = (patch_name(&self.old), patch_name(&self.delta));
         let new = self.expect.as_deref().map(patch_name).unwrap_or_default();
         let of_patch = |way_out: &str| (Exit::BadPatch, &delta, way_out.to_owned());
+        if matches!(error, E::UnexpectedSize { .. } | E::Unexpected { .. })
+            && let Some(kind) = self.expect.as_deref().and_then(packing)
+            && packing(&self.old) != Some(kind)
+        {
+            let way_out = "unpack it, and give `--expect` its contents";
+            return Failure::new(
+                Exit::WrongTarget,
+                format!("{new} is {kind}, which the patch does not make; {way_out}"),
+            );
+        }
         let (exit, name, way_out) = match error {
             E::NotAPatch | E::Foreign(_) | E::Truncated if is_patch(&self.old) => of_patch(
                 &format!("the arguments look swapped: ipconvert {} {old}", quote(&self.delta)),
             ),
             E::Native(error) => return bad_patch(&self.delta, Some(&self.old), error),
             E::Foreign(Foreign::Reencoded) => of_patch("make it again without the redirection"),
-            E::Foreign(kind) => return bad_patch(&self.delta, None, FormatError::Foreign(kind)),
+            E::Foreign(kind) => {
+                return bad_patch(&self.delta, Some(&self.old), FormatError::Foreign(kind));
+            }
             E::NotAPatch => of_patch("check its name"),
-            E::Truncated | E::Damaged(_) => of_patch("download or copy it again, in binary mode"),
+            E::Truncated | E::Damaged(_) | E::ResultDigest => {
+                of_patch("download or copy it again, in binary mode")
+            }
             E::Unsupported(Feature::Fgk) => of_patch(&format!(
                 "remove that first: xdelta3 recode -S none {} plain.vcdiff",
                 quote(&self.delta)
@@ -117,6 +131,9 @@ impl Args {
             E::Unsupported(_) => of_patch("apply it with its own tool, and give ipdiff both files"),
             E::TooLarge { size, .. } => {
                 of_patch(&format!("if you trust it, pass --max-size {size}"))
+            }
+            E::TooManyCommands { .. } => {
+                of_patch("if you trust it, lift the limit with --max-size or --expect")
             }
             E::Memory => of_patch("if you trust it, raise --max-memory"),
             E::Checksum { .. } | E::ShortReference { patch_intact: false, .. } => of_patch(
@@ -131,21 +148,28 @@ impl Args {
             E::Unexpected { .. } => {
                 (Exit::WrongTarget, &new, format!("check that the patch leads from {old} to it"))
             }
-            E::WrongReference { .. } | E::ShortReference { .. } => {
+            E::WrongReference { .. } | E::ReferenceDigest { .. } | E::ShortReference { .. } => {
                 (Exit::WrongTarget, &old, format!("give the file that {delta} was made from"))
             }
             E::PackedReference(_) => (Exit::WrongTarget, &old, "unpack it first".to_owned()),
-            E::Temporary(_) => (Exit::Io, &delta, "set TMPDIR to a folder with room".to_owned()),
+            E::Temporary(error) => return Failure::system(&error),
             _ => return Failure::new(Exit::Io, error),
         };
         Failure::new(exit, format_args!("{name}: {error}; {way_out}"))
     }
 }
 
-/// Whether `path` is a regular file that begins as a patch does.
-fn is_patch(path: &Path) -> bool {
+/// The first bytes of `path`, if it is a regular file.
+fn start(path: &Path) -> Option<Vec<u8>> {
+    let file = File::open(Some(path).filter(|path| path.is_file())?).ok()?;
     let mut start = Vec::new();
-    path.is_file()
-        && File::open(path).and_then(|file| file.take(16).read_to_end(&mut start)).is_ok()
-        && Format::recognise(&start).is_ok()
+    file.take(16).read_to_end(&mut start).ok().map(|_| start)
+}
+
+fn is_patch(path: &Path) -> bool {
+    start(path).is_some_and(|start| Format::recognise(&start).is_ok())
+}
+
+fn packing(path: &Path) -> Option<Foreign> {
+    Foreign::sniff(&start(path)?).filter(|kind| kind.is_compressed())
 }

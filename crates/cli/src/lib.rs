@@ -5,8 +5,10 @@
 
 #![allow(missing_docs, reason = "clap makes help text of doc comments")]
 
+mod abrupt;
 pub mod console;
 pub mod failure;
+mod foreign;
 mod generate;
 pub mod ipconvert;
 pub mod ipdiff;
@@ -27,6 +29,8 @@ use failure::Failure;
 /// Parses the arguments, runs a command, and turns its failure into a message and an exit code.
 pub fn main<A: clap::Parser>(run: impl FnOnce(A) -> Result<(), Failure>) -> ExitCode {
     let mut command = generate::offer(A::command());
+    abrupt::prepare(&command);
+    signals::catch();
     let matches = command.get_matches_mut();
     let result = match generate::requested(&matches) {
         Some(kind) => generate::print(kind, command),

@@ -1,10 +1,10 @@
 //! Output that appears only when it is complete.
 
-use std::fs::{self, File};
+use std::fs::{self, File, Permissions};
 use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 
-use tempfile::NamedTempFile;
+use ipdelta_host::sys::{Staged, storage};
 
 use crate::failure::{Exit, Failure};
 
@@ -15,10 +15,11 @@ pub struct Output {
 }
 
 enum Sink {
-    /// Standard output, a device or a pipe: renaming over those would replace them.
-    Direct(Box<dyn Write + Send>),
-    /// A temporary file, and the name that it will get.
-    Staged(NamedTempFile, PathBuf),
+    /// Standard output, a character device or a pipe: renaming over those would replace them.
+    Stream(Box<dyn Write + Send>),
+    /// A block device that nothing has mounted.
+    Device(File),
+    Staged(Staged),
 }
 
 impl Output {
@@ -41,9 +42,16 @@ impl Output {
     /// The temporary file, which can be read and written anywhere. A pipe or a device has none.
     pub fn staged(&self) -> Option<&File> {
         match &self.sink {
-            Sink::Direct(_) => None,
-            Sink::Staged(file, _) => Some(file.as_file()),
+            Sink::Staged(staged) => Some(staged.file()),
+            _ => None,
         }
+    }
+
+    /// Gives a file this mode, and not that of the one that it replaces or the umask's. A pipe or
+    /// a device keeps its own.
+    pub fn set_permissions(&self, permissions: Permissions) -> Result<(), Failure> {
+        let result = self.staged().map_or(Ok(()), |file| file.set_permissions(permissions));
+        result.map_err(|error| self.failure(&error))
     }
 
     /// The failure for an error that writing gave.
@@ -51,10 +59,12 @@ impl Output {
         Failure::io("write", &self.path, error)
     }
 
+    /// Completes the output. A file, its name and a block device are durable when this returns.
     pub fn commit(self) -> Result<(), Failure> {
         let result = match self.sink {
-            Sink::Direct(mut out) => out.flush(),
-            Sink::Staged(file, name) => file.persist(name).map(drop).map_err(io::Error::from),
+            Sink::Stream(mut out) => out.flush(),
+            Sink::Device(device) => device.sync_all(),
+            Sink::Staged(staged) => staged.commit(),
         };
         result.map_err(|error| Failure::io("write", &self.path, &error))
     }
@@ -63,38 +73,43 @@ impl Output {
 impl Sink {
     fn open(path: &Path) -> io::Result<Self> {
         if path == Path::new("-") {
-            return Ok(Self::Direct(Box::new(io::stdout())));
+            return Ok(Self::Stream(Box::new(io::stdout())));
         }
         let existing = fs::metadata(path).ok();
-        if existing.as_ref().is_some_and(|found| !found.is_file()) {
-            return Ok(Self::Direct(Box::new(File::options().write(true).open(path)?)));
+        match &existing {
+            Some(found) if found.is_dir() => return Err(io::ErrorKind::IsADirectory.into()),
+            Some(found) if storage::is_block_device(found) => {
+                return storage::open_exclusive(File::options().write(true), path)
+                    .map(Self::Device);
+            }
+            Some(found) if !found.is_file() => {
+                return Ok(Self::Stream(Box::new(File::options().write(true).open(path)?)));
+            }
+            _ => {}
         }
-        let name = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
-        // Made like any new file, so that the umask sets its mode.
-        let file = tempfile::Builder::new()
-            .prefix(".ipdelta-")
-            .make_in(name.parent().unwrap_or(Path::new(".")), |path| File::create_new(path))?;
+        let staged =
+            Staged::create(fs::canonicalize(path).or_else(|_| std::path::absolute(path))?)?;
         if let Some(existing) = existing {
-            file.as_file().set_permissions(existing.permissions())?;
+            staged.file().set_permissions(existing.permissions())?;
         }
-        Ok(Self::Staged(file, name))
-    }
-
-    fn writer(&mut self) -> &mut dyn Write {
-        match self {
-            Self::Direct(out) => out,
-            Self::Staged(file, _) => file.as_file_mut(),
-        }
+        Ok(Self::Staged(staged))
     }
 }
 
 impl Write for Output {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.sink.writer().write(bytes)
+        match &mut self.sink {
+            Sink::Stream(out) => out.write(bytes),
+            Sink::Device(device) => device.write(bytes),
+            Sink::Staged(staged) => staged.file().write(bytes),
+        }
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        self.sink.writer().flush()
+        match &mut self.sink {
+            Sink::Stream(out) => out.flush(),
+            Sink::Device(_) | Sink::Staged(_) => Ok(()),
+        }
     }
 }
 

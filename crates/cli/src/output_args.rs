@@ -196,9 +196,7 @@ pub fn failure(error: DiffError, out: &Output) -> Failure {
             (Exit::Usage, format!("; pass --max-memory {}m or more", needed.div_ceil(1 << 20)))
         }
         DiffError::Ram { needed } => (Exit::Usage, format!("; pass --ram {needed} or more")),
-        DiffError::System(_) => {
-            (Exit::Io, "; set TMPDIR to a folder with room, or lower -j".into())
-        }
+        DiffError::System(source) => return Failure::system(source),
         DiffError::Unproven(_) => {
             (Exit::Io, "; if neither file changed meanwhile, please report this as a bug".into())
         }

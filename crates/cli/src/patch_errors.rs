@@ -2,11 +2,11 @@
 
 use std::path::Path;
 
+use ipdelta::FormatError;
 use ipdelta::patch::{Cause, Error, Limit, State};
-use ipdelta::{Foreign, FormatError};
 
 use crate::failure::{Exit, Failure, quote};
-use crate::size;
+use crate::{foreign, size};
 
 /// A patch's name for a message.
 pub fn patch_name(patch: &Path) -> String {
@@ -17,19 +17,7 @@ pub fn patch_name(patch: &Path) -> String {
 pub fn bad_patch(patch: &Path, old: Option<&Path>, error: FormatError) -> Failure {
     let old = old.map_or("OLD".to_owned(), quote);
     let way_out = match error {
-        FormatError::Foreign(Foreign::Vcdiff | Foreign::Bsdiff) => {
-            format!("convert it first: ipconvert {old} {} -o converted.ipd", quote(patch))
-        }
-        FormatError::Foreign(Foreign::Reencoded) => {
-            "make it again with `ipdiff -o FILE`, which needs no redirection".into()
-        }
-        FormatError::Foreign(Foreign::TextMode) => {
-            "copy it again in binary mode, or make it again with `ipdiff -o FILE`".into()
-        }
-        FormatError::Foreign(kind) if kind.is_compressed() => {
-            "if it holds a patch, unpack it first".into()
-        }
-        FormatError::Foreign(_) => "apply it with its own tool, or make a patch with ipdiff".into(),
+        FormatError::Foreign(kind) => foreign::way_out(kind, patch, &old),
         FormatError::NotAPatch => "check its name and the order of the arguments".into(),
         FormatError::TooNew(_) | FormatError::Unsupported => "upgrade ipdelta".into(),
         FormatError::Truncated | FormatError::Checksum => "download or copy it again".into(),

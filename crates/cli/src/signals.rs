@@ -1,47 +1,63 @@
 //! Ctrl-C and SIGTERM, as requests to stop at a safe point.
 
 use std::io::{self, Cursor, Read};
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::thread;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-use signal_hook::consts::{SIGINT, SIGTERM};
-use signal_hook::flag;
+use ipdelta_host::sys::process;
 
 use crate::failure::Exit;
 
 const POLL: Duration = Duration::from_millis(50);
 
+/// `timeout` and others send their one signal twice, to the process and to its group. Only one
+/// that comes this many milliseconds after the first is another request.
+const ECHO: u32 = 1000;
+
+/// When the command began to look out for a request to stop.
+static STOPPABLE_SINCE: OnceLock<Instant> = OnceLock::new();
+
+/// The milliseconds from then to the first request, or 0 before it.
+static REQUESTED_AT: AtomicU32 = AtomicU32::new(0);
+
+/// Has a signal end the process as usual, but leave no unfinished output, until there is a [`Stop`].
+pub(crate) fn catch() {
+    process::on_interrupt(|| {
+        let Some(since) = STOPPABLE_SINCE.get() else { return false };
+        let now = (since.elapsed().as_millis() as u32).max(1);
+        match REQUESTED_AT.compare_exchange(0, now, Relaxed, Relaxed) {
+            // To the journal this is a kill, which it survives.
+            Err(first) if now.saturating_sub(first) >= ECHO => {
+                process::exit(Exit::Interrupted as u8)
+            }
+            _ => true,
+        }
+    });
+}
+
+/// Whether the command has come to work that stops only at safe points.
+pub(crate) fn is_stoppable() -> bool {
+    STOPPABLE_SINCE.get().is_some()
+}
+
 /// Tells whether a signal has asked to stop.
-#[derive(Clone, Debug, Default)]
-pub struct Stop(Arc<AtomicBool>);
+#[derive(Clone, Debug)]
+pub struct Stop(());
 
 impl Stop {
-    /// Catches the signals. One that comes a second or more after the first ends the process.
+    /// Makes requests of the signals. One that comes a second or more after the first ends the
+    /// process.
     pub fn on_signals() -> Self {
-        let (stop, insisting) = (Self::default(), Arc::<AtomicBool>::default());
-        for signal in [SIGINT, SIGTERM] {
-            // Without a handler the signal kills, which a journal survives too.
-            let exit = Exit::Interrupted as i32;
-            let _ = flag::register_conditional_shutdown(signal, exit, Arc::clone(&insisting));
-            let _ = flag::register(signal, Arc::clone(&stop.0));
-        }
-        // `timeout` and others send their one signal twice, to the process and to its group.
-        let first = stop.clone();
-        let _ = thread::Builder::new().spawn(move || {
-            while !first.is_requested() {
-                thread::sleep(POLL);
-            }
-            thread::sleep(Duration::from_secs(1));
-            insisting.store(true, Ordering::Relaxed);
-        });
-        stop
+        STOPPABLE_SINCE.get_or_init(Instant::now);
+        process::heed_interrupts();
+        Self(())
     }
 
     pub fn is_requested(&self) -> bool {
-        self.0.load(Ordering::Relaxed)
+        REQUESTED_AT.load(Relaxed) != 0
     }
 
     /// Wraps a stream so that a read fails once a stop is requested, even if the stream stalls.

@@ -89,6 +89,25 @@ fn our_own_patches_and_our_own_vcdiff_convert() {
 }
 
 #[test]
+fn other_tools_files_are_named_with_what_to_do() {
+    let folder = Folder::new();
+    for (start, words) in [
+        (&b"PATCH\0\0\0\0\x04abcdEOF"[..], "an IPS patch; apply it (flips --apply theirs old NEW)"),
+        (b"BPS1\xe4\xe4\x80\x8dabcd", "a BPS patch; apply it (flips --apply theirs old NEW)"),
+        (b"\x28\xb5\x2f\xfd\x24\x64\x5d\0\0", "--patch-from=old theirs -o NEW), and make a patch"),
+    ] {
+        folder.write("theirs", start);
+        for program in [IPPATCH, IPCONVERT] {
+            let messages = folder.run(program, "old theirs", 4);
+            assert!(messages.contains(words), "{messages}");
+        }
+    }
+    folder.write("new.gz", b"\x1f\x8b\x08\0\0\0\0\0");
+    let messages = folder.run(IPCONVERT, "old lzma.vcdiff --expect new.gz -o patch", 3);
+    assert!(messages.contains("new.gz is a gzip file, which the patch does not make; unpack it"));
+}
+
+#[test]
 fn a_refusal_names_the_cause_and_leaves_no_patch() {
     let folder = Folder::new();
     folder.write("cut", &folder.read("lzma.vcdiff")[..3000]);

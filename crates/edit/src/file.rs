@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
 use ipdelta_host::sys::{Stamp, storage};
+use ipdelta_host::temp;
 
 use crate::Error;
 use crate::span::lock;
@@ -57,13 +58,9 @@ impl SourceFile {
     }
 
     /// Reads a stream into a temporary file. Errors will call it `name`.
-    pub fn spool(mut stream: impl Read, name: &Path) -> Result<Arc<Self>, Error> {
-        let mut spool = || {
-            let mut file = tempfile::tempfile()?;
-            io::copy(&mut stream, &mut file)?;
-            Self::new(file, name, None)
-        };
-        spool().map_err(Error::reading(name))
+    pub fn spool(stream: impl Read, name: &Path) -> Result<Arc<Self>, Error> {
+        let file = temp::spool(stream);
+        file.and_then(|file| Self::new(file, name, None)).map_err(Error::reading(name))
     }
 
     /// The same file, as it is now.

@@ -27,13 +27,23 @@ pub enum Foreign {
     Reencoded,
     #[error("a patch whose line endings or high bits were changed by a text-mode transfer")]
     TextMode,
+    #[error("an IPS patch")]
+    Ips,
+    #[error("a BPS patch")]
+    Bps,
+    #[error("a UPS patch")]
+    Ups,
 }
 
-const SIGNATURES: [(&[u8], Foreign); 13] = [
+const SIGNATURES: &[(&[u8], Foreign)] = &[
     (b"\xd6\xc3\xc4", Foreign::Vcdiff),
     (b"BSDIFF4", Foreign::Bsdiff),
     (b"ENDSLEY/", Foreign::Bsdiff),
     (b"HDIFF", Foreign::Hdiff),
+    (b"PATCH", Foreign::Ips),
+    (b"IPS32", Foreign::Ips),
+    (b"BPS1", Foreign::Bps),
+    (b"UPS1", Foreign::Ups),
     (b"\x1f\x8b\x08", Foreign::Gzip),
     (b"PK\x03\x04", Foreign::Zip),
     (b"\xfd7zXZ\0", Foreign::Xz),

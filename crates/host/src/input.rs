@@ -1,56 +1,111 @@
 //! An input file, mapped for reading.
 
 use std::fs::File;
-use std::io::{self, Read, Seek, SeekFrom};
-use std::sync::Arc;
+use std::io::{self, ErrorKind, Read, Seek, SeekFrom};
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 
 use memmap2::MmapOptions;
 
 use crate::pager::Mapping;
-use crate::{Data, Pager};
+use crate::{Data, Pager, temp};
+
+/// The inputs that were opened by name, so that a fault at an address can be traced to its file.
+static NAMED: Mutex<Vec<(Weak<Mapping>, PathBuf)>> = Mutex::new(Vec::new());
+
+fn named() -> MutexGuard<'static, Vec<(Weak<Mapping>, PathBuf)>> {
+    NAMED.lock().unwrap_or_else(PoisonError::into_inner)
+}
 
 /// A file that is only read. Never make one of a file that is being patched.
 #[derive(Clone, Debug)]
 pub struct Input(Option<Arc<Mapping>>);
 
 impl Input {
+    /// As [`Self::new`], and remembers the name for [`Self::name_at`].
+    ///
+    /// # Errors
+    /// As [`Self::new`], or if the file cannot be opened.
+    pub fn open(path: &Path, pager: &Pager) -> io::Result<Self> {
+        // Windows would only say that access is denied.
+        if path.is_dir() {
+            return Err(ErrorKind::IsADirectory.into());
+        }
+        let input = Self::new(File::open(path)?, pager)?;
+        let mut named = named();
+        if named.len() == named.capacity() {
+            named.retain(|(mapping, _)| mapping.strong_count() > 0);
+        }
+        named.extend(input.0.iter().map(|mapping| (Arc::downgrade(mapping), path.to_owned())));
+        Ok(input)
+    }
+
     /// Maps a file or a block device. A pipe is first read into a temporary file.
+    ///
+    /// # Errors
+    /// `OutOfMemory` if the address space has no room for it, and those of [`temp::spool`].
     pub fn new(mut file: File, pager: &Pager) -> io::Result<Self> {
-        if file.metadata()?.is_dir() {
-            return Err(io::ErrorKind::IsADirectory.into());
+        if file.metadata().is_ok_and(|found| found.is_dir()) {
+            return Err(ErrorKind::IsADirectory.into());
         }
         // Seeking also finds a block device's size. Files that are made as they are read have none.
-        match file.seek(SeekFrom::End(0)) {
-            Ok(len @ 1..) => Self::map(&file, len, pager).or_else(|_| {
+        let Ok(len @ 1..) = file.seek(SeekFrom::End(0)) else { return Self::spool(file, pager) };
+        match Self::map(&file, len, pager) {
+            Err(error) if error.kind() != ErrorKind::OutOfMemory => {
                 file.rewind()?;
                 Self::spool(file, pager)
-            }),
-            _ => Self::spool(file, pager),
+            }
+            result => result,
         }
     }
 
     /// Reads a stream into a temporary file, and maps that.
+    ///
+    /// # Errors
+    /// As [`Self::new`].
     pub fn spool(mut stream: impl Read, pager: &Pager) -> io::Result<Self> {
         let mut first = Vec::new();
         if stream.by_ref().take(1).read_to_end(&mut first)? == 0 {
             return Ok(Self(None));
         }
-        let mut file = tempfile::tempfile()?;
-        let len = io::copy(&mut first.chain(stream), &mut file)?;
-        Self::map(&file, len, pager)
+        let file = temp::spool(first.chain(stream))?;
+        Self::map(&file, file.metadata()?.len(), pager)
     }
 
     #[allow(unsafe_code, reason = "mapping")]
     fn map(file: &File, len: u64, pager: &Pager) -> io::Result<Self> {
-        let len = usize::try_from(len).map_err(|_| io::ErrorKind::FileTooLarge)?;
+        let len = isize::try_from(len).map_err(|_| ErrorKind::OutOfMemory)?;
         // SAFETY: the mapping is only read. As with any tool that maps its input, the file must
         // not change meanwhile; the documentation of every caller says so.
-        let map = unsafe { MmapOptions::new().len(len).map(file)? };
-        Ok(Self(Some(pager.adopt(map))))
+        let map = unsafe { MmapOptions::new().len(len as usize).map(file)? };
+        Ok(Self(Some(pager.adopt(file.try_clone()?, map))))
     }
 
     /// The file's bytes.
     pub fn data(&self) -> Data<'_> {
         self.0.as_deref().map_or(Data::from(&[][..]), Data::mapped)
+    }
+
+    /// The name of the input that is mapped at `address`.
+    pub fn name_at(address: usize) -> Option<PathBuf> {
+        let holds = |mapping: Arc<Mapping>| {
+            address.wrapping_sub(mapping.map.as_ptr().addr()) < mapping.map.len()
+        };
+        let named = named();
+        let (_, name) = named.iter().find(|(mapping, _)| mapping.upgrade().is_some_and(holds))?;
+        Some(name.clone())
+    }
+
+    /// Checks, after the last read, that the file has not become shorter. What is cut from its last
+    /// page reads as zeros, with no fault.
+    ///
+    /// # Errors
+    /// `UnexpectedEof` if it has.
+    pub fn check_size(&self) -> io::Result<()> {
+        let now = self.0.as_ref().and_then(|mapping| mapping.file.metadata().ok());
+        if now.is_some_and(|now| now.is_file() && now.len() < self.data().len()) {
+            return Err(io::Error::new(ErrorKind::UnexpectedEof, "it shrank while it was read"));
+        }
+        Ok(())
     }
 }

@@ -1,5 +1,5 @@
 //! What ipdelta needs of a host: mapped [`Input`] within a memory bound, vector [`kernels`],
-//! progress through a [`Monitor`], and in [`sys`] every call that only Unix has.
+//! progress through a [`Monitor`], [`temp`]orary files, and in [`sys`] all that differs by system.
 //!
 //! This crate is a part of [`ipdelta`](https://docs.rs/ipdelta), which is the one to depend on.
 
@@ -9,6 +9,7 @@ pub mod kernels;
 mod monitor;
 mod pager;
 pub mod sys;
+pub mod temp;
 
 pub use data::{Data, PIECE};
 pub use input::Input;

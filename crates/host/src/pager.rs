@@ -1,5 +1,6 @@
 //! Bounds the mapped pages that count towards resident memory.
 
+use std::fs::File;
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, PoisonError, Weak};
@@ -34,10 +35,10 @@ impl Pager {
         })))
     }
 
-    pub(crate) fn adopt(&self, map: Mmap) -> Arc<Mapping> {
+    pub(crate) fn adopt(&self, file: File, map: Mmap) -> Arc<Mapping> {
         let granules = if self.0.is_some() { (map.len() >> GRANULE_BITS) + 2 } else { 0 };
         let touched = (0..granules).map(|_| AtomicBool::new(false)).collect();
-        let mapping = Arc::new(Mapping { map, touched, budget: self.0.clone() });
+        let mapping = Arc::new(Mapping { file, map, touched, budget: self.0.clone() });
         if let Some(budget) = &self.0 {
             let mut mappings = budget.mappings.lock().unwrap_or_else(PoisonError::into_inner);
             mappings.push(Arc::downgrade(&mapping));
@@ -67,6 +68,7 @@ impl Budget {
 /// A mapped file, and which of its granules may be resident.
 #[derive(Debug)]
 pub(crate) struct Mapping {
+    pub file: File,
     pub map: Mmap,
     touched: Box<[AtomicBool]>,
     budget: Option<Arc<Budget>>,

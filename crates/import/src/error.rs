@@ -82,11 +82,29 @@ pub enum Error {
         patch_intact: bool,
     },
     /// The temporary file that holds a large version failed.
-    #[error("cannot keep the new file in the temporary directory: {0}")]
+    #[error("cannot keep the new file: {0}")]
     Temporary(io::Error),
     /// The progress callback asked to stop.
     #[error(transparent)]
     Cancelled(#[from] Cancelled),
+    /// The reference does not have the BLAKE3 digest that xdelta3 has noted.
+    #[error(
+        "by the patch's BLAKE3 digests, this is {} file",
+        if *is_version { "already the new" } else { "not the old" }
+    )]
+    ReferenceDigest {
+        /// It has the digest of the version.
+        is_version: bool,
+    },
+    /// The version does not have the BLAKE3 digest that xdelta3 has noted.
+    #[error("the patch is cut short or damaged: the result does not match its BLAKE3 digest")]
+    ResultDigest,
+    /// The patch has far more commands than the sizes of the inputs make plausible.
+    #[error("the patch has more than {limit} commands")]
+    TooManyCommands {
+        /// The most that are allowed.
+        limit: u64,
+    },
 }
 
 /// A format, or a part of one, that is recognised but not implemented.

@@ -36,8 +36,12 @@ pub struct Options<'a> {
     /// The version, if the caller has it.
     pub expected: Option<Data<'a>>,
     /// The largest version to rebuild. The default is 256 MiB more than 16 times the inputs.
+    ///
+    /// With neither this nor `expected`, the commands are limited too: to 4 Mi more than one for
+    /// each byte of the reference and 64 for each of the patch.
     pub max_size: Option<u64>,
-    /// The memory for the patch's unpacked parts and the latest bytes of the version.
+    /// The memory for the patch's unpacked parts and the latest bytes of the version. LZMA's
+    /// dictionaries may take as much again.
     pub memory: u64,
     /// The most commands in the delta. The shortest become adds to keep to it.
     pub max_commands: usize,

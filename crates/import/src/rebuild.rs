@@ -24,6 +24,9 @@ pub(crate) struct Rebuild<'a> {
     pub memory: u64,
     options: &'a Options<'a>,
     max_size: u64,
+    /// The commands that have been run, and the most that may be.
+    count: u64,
+    max_count: u64,
     buffer: Vec<u8>,
     unreported: u64,
 }
@@ -32,6 +35,10 @@ impl<'a> Rebuild<'a> {
     pub fn new(reference: Data<'a>, patch_size: u64, options: &'a Options<'a>) -> Self {
         let plausible = (reference.len() + patch_size).saturating_mul(16).saturating_add(256 << 20);
         let max_size = options.max_size.or(options.expected.map(|file| file.len()));
+        // A command of one byte takes a hundred times as long as a byte of a long one, and a packed
+        // stream holds thousands of them in each of its own bytes.
+        let plausible_count =
+            patch_size.saturating_mul(64).saturating_add(reference.len() + (4 << 20));
         let tail = MAX_TAIL.min(options.memory / 4);
         Self {
             reference,
@@ -40,6 +47,8 @@ impl<'a> Rebuild<'a> {
             memory: options.memory - tail,
             options,
             max_size: max_size.unwrap_or(plausible).min(Header::MAX_SIZE),
+            count: 0,
+            max_count: if max_size.is_some() { u64::MAX } else { plausible_count },
             buffer: vec![0; CHUNK as usize],
             unreported: 0,
         }
@@ -106,6 +115,10 @@ impl<'a> Rebuild<'a> {
         command: Command,
         mut make: impl FnMut(&mut Store, u64, &mut [u8]) -> Result<(), Error>,
     ) -> Result<(), Error> {
+        self.count += u64::from(command.len > 0);
+        if self.count > self.max_count {
+            return Err(Error::TooManyCommands { limit: self.max_count });
+        }
         let mut done = 0;
         while done < command.len {
             let count = CHUNK.min(command.len - done);

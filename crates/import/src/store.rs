@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
 
-use ipdelta_host::{Data, Input, Pager};
+use ipdelta_host::{Data, Input, Pager, temp};
 
 use crate::Error;
 
@@ -99,8 +99,11 @@ impl Store {
     ) -> Result<(), Error> {
         let file = match &mut self.file {
             Some(file) => file,
-            none => none.insert(tempfile::tempfile().map_err(Error::Temporary)?),
+            none => none.insert(temp::file().map_err(Error::Temporary)?),
         };
-        file.seek(SeekFrom::Start(at)).and_then(|_| act(file)).map_err(Error::Temporary)
+        file.seek(SeekFrom::Start(at))
+            .and_then(|_| act(file))
+            .map_err(temp::blame)
+            .map_err(Error::Temporary)
     }
 }

@@ -21,6 +21,7 @@ use ipdelta_host::Input;
 pub use ipdelta_import::{Error as ImportError, Evidence, Feature, Format};
 use ipdelta_import::{Imported, import};
 
+use crate::diff::check_sizes;
 use crate::{DiffError, DiffOptions, DiffReport};
 
 /// How to convert a patch.
@@ -86,7 +87,7 @@ impl Converter {
         let session = self.options.session()?;
         // Only the patch knows the size of the new file, which is mapped too.
         let pager = session.pager(u64::MAX);
-        let (old, delta) = (old.as_ref(), delta.as_ref());
+        let paths @ [old, delta] = [old.as_ref(), delta.as_ref()];
         let ([old, patch], expected) = match &self.expected {
             None => (session.open_within(&pager, [old, delta])?, None),
             Some(new) => {
@@ -100,8 +101,9 @@ impl Converter {
             max_size: self.max_size,
             ..session.importing(pager)
         };
-        let Imported { format, delta, version, evidence } =
-            import(old.data(), patch.data(), &options)?;
+        let imported = import(old.data(), patch.data(), &options);
+        check_sizes([&old, &patch], paths)?;
+        let Imported { format, delta, version, evidence } = imported?;
         let diff_time = start.elapsed();
         drop((patch, expected));
 

@@ -5,6 +5,7 @@ use std::io::{self, BufReader, IsTerminal, Read, Seek};
 use std::path::{Path, PathBuf};
 
 use ipdelta::patch::{Patch, PublicKey, SignatureError};
+use ipdelta_host::temp;
 
 use super::{Args, is_dash};
 use crate::failure::{Exit, Failure, quote};
@@ -40,10 +41,7 @@ pub fn open_old(path: &Path) -> Result<File, Failure> {
     match open(path)? {
         Opened::Seekable(_) if path.is_dir() => Err(failed(io::ErrorKind::IsADirectory.into())),
         Opened::Seekable(file) => Ok(file),
-        Opened::Stream(mut stream) => {
-            let mut file = tempfile::tempfile().map_err(failed)?;
-            io::copy(&mut stream, &mut file).map(|_| file).map_err(failed)
-        }
+        Opened::Stream(stream) => temp::spool(stream).map_err(failed),
     }
 }
 

@@ -85,3 +85,17 @@ fn a_signature_is_checked_before_any_write() {
         assert_eq!(scene.read("target"), b"Hello, patched world!");
     }
 }
+
+/// minisign has signed a comment in Latin-1.
+#[test]
+fn a_trusted_comment_is_signed_as_bytes() {
+    let scene = Scene::small();
+    scene.write("target", b"Hello, world!");
+    scene.write("hello", include_bytes!("signed/hello.ipd"));
+    scene.write("key", include_bytes!("signed/latin.pub"));
+    let signature = include_bytes!("signed/latin.minisig");
+    scene.write("hello.minisig", &signature.map(|byte| if byte == 0xe9 { 0xe8 } else { byte }));
+    scene.leaves_alone(&["--pubkey", "key", "target", "hello"], 4, "does not match");
+    scene.write("hello.minisig", signature);
+    scene.run(&["--pubkey", "key", "target", "hello"], 0, "patched");
+}

@@ -1,9 +1,12 @@
 //! Every call that only Unix or only Linux has, each with a portable fallback.
 
 mod memory;
+pub mod process;
+mod staged;
 mod stamp;
 pub mod storage;
 
 pub(crate) use memory::drop_pages;
-pub use memory::{available_memory, drop_free_pages};
+pub use memory::{Allocator, available_memory, drop_free_pages, is_memory_limited, share_one_heap};
+pub use staged::Staged;
 pub use stamp::Stamp;

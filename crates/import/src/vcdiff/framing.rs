@@ -8,6 +8,7 @@
 
 use adler2::Adler32;
 
+use super::application::ApplicationHeader;
 use super::secondary::Compressor;
 use super::{MAGIC, integer};
 use crate::cursor::Cursor;
@@ -25,30 +26,13 @@ pub(super) const FROM_REFERENCE: u8 = 1;
 const FROM_VERSION: u8 = 2;
 const HAS_CHECKSUM: u8 = 4;
 
-/// A program that xdelta3 runs on an input before it compares the files.
-#[derive(Clone, Copy)]
-pub(super) struct Packer {
-    letter: &'static [u8],
-    pub name: &'static str,
-    pub magic: &'static [u8],
-}
-
-const PACKERS: [Packer; 4] = [
-    Packer { letter: b"B", name: "bzip2", magic: b"BZh" },
-    Packer { letter: b"G", name: "gzip", magic: b"\x1f\x8b" },
-    Packer { letter: b"Y", name: "xz", magic: b"\xfd7zXZ\0" },
-    Packer { letter: b"Z", name: "compress", magic: b"\x1f\x9d" },
-];
-
 #[derive(Default)]
 pub(super) struct FileHeader {
     /// Checksums take open-vcdiff's form, and sections may be interleaved.
     pub open_vcdiff: bool,
     /// Only xdelta3 writes these two, and it follows them with at least one window.
     pub compressor: Option<Compressor>,
-    pub has_application_header: bool,
-    pub version_packer: Option<Packer>,
-    pub reference_packer: Option<Packer>,
+    pub application: Option<ApplicationHeader>,
 }
 
 impl FileHeader {
@@ -69,21 +53,9 @@ impl FileHeader {
         }
         if flags & HAS_APPLICATION_HEADER != 0 {
             let len = integer::read(patch)?;
-            header.read_application_header(patch.split(len)?.peek());
+            header.application = Some(ApplicationHeader::parse(patch.split(len)?.peek()));
         }
         Ok(header)
-    }
-
-    /// The text is `new/packer/old/packer`, or its first half, unless the user chose another.
-    fn read_application_header(&mut self, text: &[u8]) {
-        let packer = |letter| PACKERS.into_iter().find(|packer| packer.letter == letter);
-        let fields: Vec<_> = text.splitn(5, |&byte| byte == b'/').collect();
-        self.has_application_header = true;
-        (self.version_packer, self.reference_packer) = match fields[..] {
-            [_, new] => (packer(new), None),
-            [_, new, _, old] => (packer(new), packer(old)),
-            _ => (None, None),
-        };
     }
 }
 

@@ -5,6 +5,7 @@
 //! of the version, followed by the window's own output.
 
 mod addresses;
+mod application;
 mod codes;
 mod djw;
 mod framing;

@@ -3,10 +3,11 @@
 use ipdelta_host::Data;
 
 use super::addresses::Addresses;
+use super::application::ApplicationHeader;
 use super::codes::{CODES, Kind};
 use super::framing::{FileHeader, Segment, Window};
 use super::integer;
-use super::secondary::Unpacker;
+use super::secondary::{Room, Unpacker};
 use crate::cursor::Cursor;
 use crate::error::require;
 use crate::rebuild::Rebuild;
@@ -15,15 +16,18 @@ use crate::{Error, Evidence};
 pub(crate) fn read(patch: Data, rebuild: &mut Rebuild) -> Result<Evidence, Error> {
     let mut patch = Cursor::new(patch);
     let file = FileHeader::read(&mut patch)?;
-    if patch.is_empty() && (file.has_application_header || file.compressor.is_some()) {
+    if patch.is_empty() && (file.application.is_some() || file.compressor.is_some()) {
         return Err(Error::Truncated);
     }
-    if let Some(packer) = file.reference_packer
-        && rebuild.reference.at(0, packer.magic.len() as u64) == packer.magic
-    {
-        return Err(Error::PackedReference(packer.name));
+    let application = file.application.unwrap_or_default();
+    check_reference(rebuild.reference, &application)?;
+    let is_right_reference = application.reference.digest.is_some();
+    let (size, needed) = survey(patch, &file)?;
+    if needed > rebuild.reference.len() {
+        require(!is_right_reference, "a window copies from beyond the old file")?;
+        let size = rebuild.reference.len();
+        return Err(Error::ShortReference { needed, size, patch_intact: false });
     }
-    let size = survey(patch, &file, rebuild.reference.len())?;
     rebuild.begin(size)?;
 
     let mut unpackers = <[Unpacker; 3]>::default();
@@ -37,18 +41,44 @@ pub(crate) fn read(patch: Data, rebuild: &mut Rebuild) -> Result<Evidence, Error
         if let Some((mut adler, sum)) = window.checksum {
             rebuild.scan(start..start + window.len, |chunk| adler.write_slice(chunk))?;
             if u64::from(adler.checksum()) != sum {
-                require(window.segment.len > 0, "a window does not match its checksum")?;
+                let may_be_reference = window.segment.len > 0 && !is_right_reference;
+                require(may_be_reference, "a window does not match its checksum")?;
                 return Err(Error::Checksum { at: start });
             }
         }
     }
-    // The format has no end mark: a patch that is cut between two windows is still valid.
-    let unpacked_by = file.version_packer.map(|packer| packer.name);
-    Ok(Evidence { result_checked, whole: false, unpacked_by })
+    // The format has no end mark: only a digest shows a cut between two windows.
+    let whole = application.version.digest.is_some();
+    if let Some(digest) = application.version.digest {
+        let mut hasher = blake3::Hasher::new();
+        rebuild.scan(0..size, |chunk| _ = hasher.update(chunk))?;
+        if hasher.finalize() != digest {
+            return Err(Error::ResultDigest);
+        }
+    }
+    let unpacked_by = application.version.packer.map(|packer| packer.name);
+    Ok(Evidence { result_checked: result_checked || whole, whole, unpacked_by })
 }
 
-/// Checks the headers of all windows before any is unpacked, and tells the version's size.
-fn survey(mut patch: Cursor, file: &FileHeader, old_size: u64) -> Result<u64, Error> {
+/// Compares the reference with what xdelta3 has noted of it.
+fn check_reference(reference: Data, noted: &ApplicationHeader) -> Result<(), Error> {
+    let digest = noted.reference.digest.map(|_| {
+        let mut hasher = blake3::Hasher::new();
+        reference.pieces(0..reference.len()).for_each(|piece| _ = hasher.update(piece));
+        hasher.finalize()
+    });
+    let packer = noted.reference.packer;
+    match packer.filter(|packer| reference.at(0, packer.magic.len() as u64) == packer.magic) {
+        _ if digest.is_some() && digest == noted.reference.digest => Ok(()),
+        Some(packer) => Err(Error::PackedReference(packer.name)),
+        None if digest.is_none() => Ok(()),
+        None => Err(Error::ReferenceDigest { is_version: digest == noted.version.digest }),
+    }
+}
+
+/// Checks the headers of all windows before any is unpacked. Tells the version's size, and how
+/// much of the reference is read.
+fn survey(mut patch: Cursor, file: &FileHeader) -> Result<(u64, u64), Error> {
     let (mut size, mut needed) = (0_u64, 0);
     while !patch.is_empty() {
         let Window { segment, len, .. } = Window::read(&mut patch, file)?;
@@ -60,10 +90,7 @@ fn survey(mut patch: Cursor, file: &FileHeader, old_size: u64) -> Result<u64, Er
         }
         size = size.saturating_add(len);
     }
-    if needed > old_size {
-        return Err(Error::ShortReference { needed, size: old_size, patch_intact: false });
-    }
-    Ok(size)
+    Ok((size, needed))
 }
 
 /// The unread parts of a window's sections.
@@ -82,9 +109,10 @@ impl<'a> Sections<'a> {
         window: &Window<'a>,
         file: &FileHeader,
         unpackers: &'a mut [Unpacker; 3],
-        mut room: u64,
+        memory: u64,
     ) -> Result<Self, Error> {
         let mut cursors = window.sections.map(|(cursor, _)| cursor);
+        let mut room = Room::for_window(unpackers, memory);
         for (index, unpacker) in unpackers.iter_mut().enumerate() {
             let (mut cursor, packed) = window.sections[index];
             if packed {

@@ -3,6 +3,7 @@
 use std::io::Read;
 
 use ipdelta_import::{Error, Options};
+use liblzma::stream::{Action, Check, Status, Stream};
 
 use crate::{bytes, import, import_with, refusal};
 
@@ -97,6 +98,36 @@ fn the_application_header_matters_only_where_it_names_a_packer() {
     assert_eq!(import(b"old", &packed).unwrap().evidence.unpacked_by, Some("xz"));
 }
 
+/// The header of xdelta3 3.2. The digests are BLAKE3's published ones for "abc" and for no bytes.
+fn armored(packer: &str) -> Vec<u8> {
+    let new = "6437b3ac38465133ffb63b75273a8db548c558465d79db03fd359c6cd5bd9d85";
+    let old = "af1349b9f5f9a1a6a0404dea36dcc9499bcb25c9adc112b7cc9a93cae41f3262";
+    let text = format!("v#2#{new}/{packer}/v#1#{old}/{packer}");
+    [&PLAIN[..4], &[4], &integer(text.len() as u64), text.as_bytes()].concat()
+}
+
+#[test]
+fn digests_tell_a_wrong_reference_from_a_cut_or_damaged_patch() {
+    let whole = patch(&armored(""), &[adding(b"ab"), adding(b"c")]);
+    let evidence = import(b"", &whole).unwrap().evidence;
+    assert!(evidence.result_checked && evidence.whole);
+    assert!(matches!(import(b"x", &whole), Err(Error::ReferenceDigest { is_version: false })));
+    assert!(matches!(import(b"abc", &whole), Err(Error::ReferenceDigest { is_version: true })));
+    for text in [&b"ab"[..], b"abd"] {
+        let result = import(b"", &patch(&armored(""), &[adding(text)]));
+        assert!(matches!(result, Err(Error::ResultDigest)));
+    }
+    let beyond = Window { head: &[1, 1, 0], ..adding(b"abc") };
+    assert!(matches!(import(b"", &patch(&armored(""), &[beyond])), Err(Error::Damaged(_))));
+}
+
+#[test]
+fn a_packer_may_come_with_its_level() {
+    let packed = patch(&armored("G9"), &[adding(b"abc")]);
+    assert_eq!(import(b"", &packed).unwrap().evidence.unpacked_by, Some("gzip"));
+    assert!(matches!(import(b"\x1f\x8b\x08", &packed), Err(Error::PackedReference("gzip"))));
+}
+
 #[test]
 fn each_broken_rule_is_named() {
     let good = adding(b"abcd");
@@ -145,4 +176,46 @@ fn an_lzma_bomb_is_refused_whatever_size_it_claims() {
         let window = Window { packed: 1, sections: [&section, &[5], &[]], ..adding(b"abcd") };
         assert!(refusal(b"", &patch(LZMA, &[window])).contains(rule));
     }
+}
+
+/// Packs sections of one kind as xdelta3 does: in one stream, which is flushed after each.
+fn packed<const N: usize>(preset: u32, sections: [&[u8]; N]) -> [Vec<u8>; N] {
+    let mut stream = Stream::new_easy_encoder(preset, Check::None).unwrap();
+    sections.map(|section| {
+        let mut packed = integer(section.len() as u64);
+        packed.reserve(1 << 16);
+        let status = stream.process_vec(section, &mut packed, Action::SyncFlush).unwrap();
+        assert_eq!(status, Status::StreamEnd);
+        packed
+    })
+}
+
+#[test]
+fn lzma_dictionaries_count_towards_the_memory() {
+    let zeros = vec![0; 256 << 10];
+    let add = [&[ADD][..], &integer(zeros.len() as u64)].concat();
+    let options = Options { memory: 2 << 20, ..Options::default() };
+    // The dictionaries of these presets have 256 KiB and 4 MiB.
+    let [small, large] = [0, 3].map(|preset| {
+        let sections = packed(preset, [&zeros[..]; 12]);
+        let window = Window { head: &[0], len: zeros.len() as u64, packed: 1, ..Window::default() };
+        let windows =
+            sections.each_ref().map(|data| Window { sections: [data, &add, &[]], ..window });
+        patch(LZMA, &windows)
+    });
+    assert_eq!(bytes(&import_with(b"", &small, &options).unwrap()).len(), 3 << 20);
+    let refusal = import_with(b"", &large, &options).map(drop);
+    assert!(matches!(refusal, Err(Error::Memory)), "{refusal:?}");
+    assert_eq!(bytes(&import(b"", &large).unwrap()).len(), 3 << 20);
+}
+
+#[test]
+fn millions_of_commands_in_a_few_bytes_are_refused_unless_they_are_allowed() {
+    let len = 5 << 20;
+    let [[data], [adds]] = [b'x', ADD + 1].map(|byte| packed(0, [&vec![byte; len]]));
+    let window = Window { head: &[0], len: len as u64, packed: 3, ..Window::default() };
+    let bomb = patch(LZMA, &[Window { sections: [&data, &adds, &[]], ..window }]);
+    assert!(matches!(import(b"", &bomb), Err(Error::TooManyCommands { .. })));
+    let options = Options { max_size: Some(len as u64), ..Options::default() };
+    assert_eq!(bytes(&import_with(b"", &bomb, &options).unwrap()).len(), len);
 }

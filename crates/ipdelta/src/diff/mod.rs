@@ -12,7 +12,7 @@ use std::time::Duration;
 
 use ipdelta_encode::Files;
 use ipdelta_format::Foreign;
-use ipdelta_host::Cancelled;
+use ipdelta_host::{Cancelled, Input};
 
 /// Makes a patch that turns `old` into `new` in place, with the default options.
 pub fn diff(old: &[u8], new: &[u8]) -> Result<Vec<u8>, DiffError> {
@@ -39,9 +39,18 @@ impl DiffOptions {
         mut out: impl Write,
     ) -> Result<DiffReport, DiffError> {
         let session = self.session()?;
-        let [old, new] = session.open([old.as_ref(), new.as_ref()])?;
-        session.diff(Files { old: old.data(), new: new.data() }, &mut out)
+        let paths = [old.as_ref(), new.as_ref()];
+        let [old, new] = session.open(paths)?;
+        let report = session.diff(Files { old: old.data(), new: new.data() }, &mut out);
+        check_sizes([&old, &new], paths).and(report)
     }
+}
+
+/// Fails if an input has shrunk since it was mapped, which also explains any other failure.
+pub(crate) fn check_sizes(inputs: [&Input; 2], paths: [&Path; 2]) -> Result<(), DiffError> {
+    inputs.into_iter().zip(paths).try_for_each(|(input, path)| {
+        input.check_size().map_err(|source| DiffError::Read { path: path.into(), source })
+    })
 }
 
 /// What went into a patch.

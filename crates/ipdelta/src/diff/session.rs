@@ -1,6 +1,5 @@
 //! Runs the parts in order, within one budget of memory and threads.
 
-use std::fs::File;
 use std::io::{self, Seek, Write};
 use std::path::Path;
 use std::time::{Duration, Instant};
@@ -8,8 +7,8 @@ use std::time::{Duration, Instant};
 use ipdelta_diff::{Algorithm, Effort, Literals};
 use ipdelta_encode::{Compression, Files, Level};
 use ipdelta_format::{Delta, Foreign};
+use ipdelta_host::temp::Temporary;
 use ipdelta_host::{Input, Pager, Phase, sys};
-use tempfile::SpooledTempFile;
 
 use crate::{DiffError, DiffOptions, DiffReport};
 
@@ -85,7 +84,7 @@ impl Session<'_> {
         for path in paths {
             let input = match path.to_str() {
                 Some("-") => Input::spool(io::stdin().lock(), pager),
-                _ => File::open(path).and_then(|file| Input::new(file, pager)),
+                _ => Input::open(path, pager),
             };
             inputs.push(input.map_err(|source| DiffError::Read { path: path.into(), source })?);
         }
@@ -154,7 +153,7 @@ impl Session<'_> {
             compressed: Foreign::sniff(files.new.at(0, 16)).filter(|kind| kind.is_compressed()),
             ..DiffReport::default()
         };
-        let mut patch = SpooledTempFile::new((self.memory / 16).min(16 << 20) as usize);
+        let mut patch = Temporary::new((self.memory / 16).min(16 << 20) as usize);
         self.pool.install(|| {
             self.encode(delta, files, repeats, &mut patch, &mut report)?;
             patch.rewind().map_err(DiffError::System)?;

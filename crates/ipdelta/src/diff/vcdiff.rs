@@ -5,9 +5,10 @@ use std::path::Path;
 
 use ipdelta_encode::{Compression, Files};
 use ipdelta_format::{Delta, Layout};
-use ipdelta_host::Input;
+use ipdelta_host::{Input, temp};
 use ipdelta_import::{Error, import, write_vcdiff};
 
+use super::check_sizes;
 use super::session::phase;
 use crate::{Algorithm, DiffError, DiffOptions, DiffReport, Policy};
 
@@ -34,8 +35,9 @@ impl DiffOptions {
         let options = self.clone().compression(Compression::None);
         let session = options.session()?;
         let pager = session.pager(u64::MAX);
-        let [old, new] = session.open_within(&pager, [old.as_ref(), new.as_ref()])?;
-        let (old, new) = (old.data(), new.data());
+        let paths = [old.as_ref(), new.as_ref()];
+        let inputs = session.open_within(&pager, paths)?;
+        let [old, new] = inputs.each_ref().map(Input::data);
 
         let mut report =
             DiffReport { old_size: old.len(), new_size: new.len(), ..DiffReport::default() };
@@ -50,15 +52,17 @@ impl DiffOptions {
             plan.commands().for_each(|&command| delta.push(command));
         }
 
-        let file = tempfile::tempfile().map_err(DiffError::System)?;
-        let write = || write_vcdiff(&delta, old, new, BufWriter::new(&file));
+        let file = temp::file().map_err(DiffError::System)?;
+        let write = || write_vcdiff(&delta, old, new, BufWriter::new(&file)).map_err(temp::blame);
         report.patch_size = phase(&mut report.encode_time, write).map_err(DiffError::System)?;
         drop(delta);
         let patch = Input::new(file, &pager).map_err(DiffError::System)?;
 
         let proof = ipdelta_import::Options { expected: Some(new), ..session.importing(pager) };
         let prove = || import(old, patch.data(), &proof);
-        phase(&mut report.check_time, prove).map_err(|error| match error {
+        let proven = phase(&mut report.check_time, prove);
+        check_sizes(inputs.each_ref(), paths)?;
+        proven.map_err(|error| match error {
             Error::Temporary(error) => DiffError::System(error),
             Error::Cancelled(_) => DiffError::Cancelled,
             error => DiffError::Unproven(error.to_string()),

@@ -9,7 +9,7 @@ use ipdelta_host::sys::{Stamp, storage};
 use ipdelta_host::temp;
 
 use crate::Error;
-use crate::span::lock;
+use crate::lock::lock;
 
 /// A file as it was when it was opened. Once it has changed, reading it fails.
 pub(crate) struct SourceFile {

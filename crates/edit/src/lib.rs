@@ -11,6 +11,7 @@ mod buffer;
 mod clip;
 mod error;
 mod file;
+mod lock;
 mod plan;
 mod save;
 mod series;

@@ -1,10 +1,11 @@
 //! Spans, and the files and memory that they point into.
 
 use std::ops::Range;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use crate::Error;
 use crate::file::SourceFile;
+use crate::lock::lock;
 
 /// Some consecutive bytes of a source.
 #[derive(Clone)]
@@ -77,9 +78,4 @@ impl Store {
         stored.extend(bytes);
         Span { source: Source::Memory(self.clone()), offset, len: bytes.len() as u64 }
     }
-}
-
-/// No panic can leave what these locks guard half changed, so poisoning means nothing here.
-pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

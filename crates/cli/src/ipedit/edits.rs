@@ -6,10 +6,10 @@ use std::path::{Path, PathBuf};
 use std::{fs, io};
 
 use clap::{Arg, ArgAction, ArgMatches, Command, value_parser};
-use ipdelta::edit::{Clip, Series};
+use ipdelta::edit::{Clip, Error, Series};
 
 use super::operation::{Data, Operation, VERBS, excerpt};
-use super::{decode, messages, script};
+use super::{decode, script};
 use crate::failure::{Exit, Failure, quote};
 
 const SCRIPT: &str = "script";
@@ -154,8 +154,23 @@ impl Edits {
         self.check_unread(&path)?;
         let clip =
             if path == Path::new("-") { Clip::spool(io::stdin()) } else { Clip::open(&path) };
-        let clip = clip.map_err(messages::bad_input)?;
+        let clip = clip.map_err(bad_input)?;
         self.files.insert(path, clip.clone());
         Ok(clip)
+    }
+}
+
+/// The failure for an error that concerns an input, and not the edits or the save.
+pub fn bad_input(error: Error) -> Failure {
+    match error {
+        Error::Read { path, source } => Failure::io("read", &path, &source),
+        Error::Changed { path } => Failure::new(
+            Exit::Io,
+            format!("something else is changing {}; try again when it has finished", quote(&path)),
+        ),
+        Error::Write(error) => {
+            Failure::io("write a temporary file in", &std::env::temp_dir(), &error)
+        }
+        error => Failure::new(Exit::Io, error),
     }
 }

@@ -8,7 +8,7 @@ use ipdelta::edit::{Action, Error, SavePlan};
 use ipdelta::patch::{self, Cause};
 
 use super::Args;
-use super::edits::Edits;
+use super::edits::{Edits, bad_input};
 use crate::failure::{Exit, Failure, quote};
 use crate::patch_errors::failed_run;
 use crate::size;
@@ -36,21 +36,6 @@ pub fn print_plan(plan: &SavePlan, out: impl Write) -> io::Result<()> {
     writeln!(out, "new data:  {}", exactly(plan.bytes_added()))?;
     writeln!(out, "set aside: {}", exactly(plan.bytes_set_aside()))?;
     out.flush()
-}
-
-/// The failure for an error that concerns an input, and not the edits or the save.
-pub fn bad_input(error: Error) -> Failure {
-    match error {
-        Error::Read { path, source } => Failure::io("read", &path, &source),
-        Error::Changed { path } => Failure::new(
-            Exit::Io,
-            format!("something else is changing {}; try again when it has finished", quote(&path)),
-        ),
-        Error::Write(error) => {
-            Failure::io("write a temporary file in", &std::env::temp_dir(), &error)
-        }
-        error => Failure::new(Exit::Io, error),
-    }
 }
 
 impl Args {

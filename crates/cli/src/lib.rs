@@ -10,13 +10,18 @@ pub mod console;
 pub mod failure;
 mod foreign;
 mod generate;
+#[cfg(feature = "diff")]
 pub mod ipconvert;
+#[cfg(feature = "diff")]
 pub mod ipdiff;
+#[cfg(feature = "edit")]
 pub mod ipedit;
+#[cfg(feature = "info")]
 pub mod ipinfo;
 pub mod ippatch;
 pub mod journal_args;
 pub mod output;
+#[cfg(feature = "diff")]
 pub mod output_args;
 pub mod patch_errors;
 pub mod signals;

@@ -37,19 +37,28 @@
 //! | describe or draw a patch | [`info`] |
 //! | show progress, and cancel | [`Monitor`] |
 //!
+//! The features `diff`, `edit` and `info` are on by default. A program that only applies patches
+//! turns them off, and then compiles no differ, converter or importer.
+//!
 //! A microcontroller needs only the `flash` module of
 //! [`ipdelta-apply`](https://docs.rs/ipdelta-apply), which uses neither std nor an allocator.
 
+#[cfg(feature = "diff")]
 mod diff;
+#[cfg(feature = "diff")]
 pub mod import;
 pub mod patch;
 
-pub use diff::{DiffError, DiffOptions, DiffReport, Flash, diff};
+#[cfg(feature = "diff")]
+pub use {
+    diff::{DiffError, DiffOptions, DiffReport, Flash, diff},
+    ipdelta_convert::Policy,
+    ipdelta_diff::{Algorithm, Effort},
+    ipdelta_encode::Compression,
+};
+
 pub use patch::PatchOptions;
 
-pub use ipdelta_convert::Policy;
-pub use ipdelta_diff::{Algorithm, Effort};
-pub use ipdelta_encode::Compression;
 pub use ipdelta_format::{Error as FormatError, Flaw, Foreign};
 pub use ipdelta_host::{Monitor, Phase, Progress};
 
@@ -61,8 +70,9 @@ pub use ipdelta_host::{Monitor, Phase, Progress};
 /// buffer.save()?;
 /// # Ok::<(), ipdelta::edit::Error>(())
 /// ```
+#[cfg(feature = "edit")]
 pub mod edit {
-    pub use ipdelta_edit::*;
+    pub use ipdelta_edit::{Action, Buffer, Clip, Error, SaveOptions, SavePlan, Saved, Series};
 
     #[cfg(doctest)]
     #[doc = include_str!("../../../docs/editing.md")]
@@ -77,6 +87,9 @@ pub mod edit {
 /// println!("needs {} bytes of memory", summary.apply_memory);
 /// # Ok::<(), ipdelta::info::InspectError>(())
 /// ```
+#[cfg(feature = "info")]
 pub mod info {
-    pub use ipdelta_info::*;
+    pub use ipdelta_info::{
+        Action, Entry, InspectError, Inspector, Listing, PatchBytes, Summary, VersionBytes,
+    };
 }

@@ -4,10 +4,12 @@ use std::fs;
 use std::path::Path;
 use std::process::Command;
 
+use serde_json::{Value, json};
 use tempfile::TempDir;
 
 const IPCONVERT: &str = env!("CARGO_BIN_EXE_ipconvert");
 const IPDIFF: &str = env!("CARGO_BIN_EXE_ipdiff");
+const IPINFO: &str = env!("CARGO_BIN_EXE_ipinfo");
 const IPPATCH: &str = env!("CARGO_BIN_EXE_ippatch");
 
 /// A copy of the import crate's samples.
@@ -40,6 +42,11 @@ impl Folder {
         messages
     }
 
+    fn describe(&self, patch: &str) -> Value {
+        let output = Command::new(IPINFO).args(["--json", patch]).current_dir(&self.0).output();
+        serde_json::from_slice(&output.unwrap().stdout).unwrap()
+    }
+
     /// Converts a patch for `old`, checks the result in place, and gives the warnings.
     fn round_trip(&self, args: &str) -> String {
         let warnings = self.run(IPCONVERT, &format!("old {args} -o patch"), 0);
@@ -67,11 +74,36 @@ fn foreign_patches_apply_in_place_and_warn_of_what_is_unverified() {
 #[test]
 fn the_output_options_are_those_of_ipdiff() {
     let folder = Folder::new();
-    for options in
-        ["--policy constant", "--policy local-min --scratch 4k", "--codec none", "--flash 1k"]
-    {
-        folder.round_trip(&format!("djw.vcdiff {options}"));
+    for (options, field, value) in [
+        ("--codec none", "codec", json!("none")),
+        ("--codec zstd", "codec", json!("zstd")),
+        ("--flash 1k", "flash_sector", json!(1024)),
+        ("--no-convert", "in_place", json!(false)),
+    ] {
+        folder.run(IPCONVERT, &format!("old djw.vcdiff -o patch {options}"), 0);
+        assert_eq!(folder.describe("patch")[field], value, "{options}");
+        folder.run(IPPATCH, "old patch -o result", 0);
+        assert!(folder.read("result") == folder.read("new"), "{options}");
     }
+}
+
+#[test]
+fn the_policy_and_the_scratch_decide_what_a_cycle_costs() {
+    let folder = Folder::new();
+    let old: String = (0..50_000).map(|line| format!("{line:09}\n")).collect();
+    // Three parts turn round, each larger than a step.
+    folder.write("old", old.as_bytes());
+    folder
+        .write("new", [&old[380_000..], &old[80_000..380_000], &old[..80_000]].concat().as_bytes());
+    folder.run(IPDIFF, "old new -o delta --no-convert --algorithm greedy", 0);
+    let options = ["constant", "local-min", "trim", "trim --scratch 1m"];
+    let [constant, local_min, trim, with_scratch] = options.map(|options| {
+        folder.round_trip(&format!("delta --policy {options}"));
+        folder.describe("patch")["version_bytes"]["lost"].as_u64().unwrap()
+    });
+    assert_ne!(constant, local_min);
+    assert!(trim > 0 && trim < constant.min(local_min), "{trim}, {constant}, {local_min}");
+    assert_eq!(with_scratch, 0);
 }
 
 #[test]

@@ -80,9 +80,15 @@ fn the_patch_is_the_same_for_any_number_of_threads() {
 
 #[test]
 fn the_instruction_set_is_found_inside_an_archive_and_not_in_text() {
-    for (name, expected) in [("firmware", Some("thumb")), ("program", Some("x86")), ("text", None)]
-    {
-        let [old, new] = fixture(name).map(|file| [noise(1, 512), file, noise(2, 700)].concat());
+    let golden = |name| fixture(&format!("../crates/ipdelta/tests/format/golden/{name}"));
+    for (name, pair, expected) in [
+        ("firmware", fixture("firmware"), Some("thumb")),
+        ("program", fixture("program"), Some("x86")),
+        ("AArch64", golden("aarch64"), Some("arm64")),
+        ("RISC-V", golden("riscv"), Some("riscv")),
+        ("text", fixture("text"), None),
+    ] {
+        let [old, new] = pair.map(|file| [noise(1, 512), file, noise(2, 700)].concat());
         let patch = round_trip(&DiffOptions::new(), &old, &new);
         let predictors = Inspector::new().summarize(&patch[..]).unwrap().predictors;
         let sets =

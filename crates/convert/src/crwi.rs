@@ -7,7 +7,7 @@ use petgraph::Direction::Outgoing;
 use petgraph::graph::{DiGraph, EdgeIndex, NodeIndex};
 
 use crate::origins::Origins;
-use crate::runs::Runs;
+use crate::tiles::Tiles;
 
 /// An edge leads from a vertex that reads some bytes to the vertex that overwrites them. Its
 /// weight is what is lost if the second runs first.
@@ -16,7 +16,7 @@ pub struct Crwi {
     graph: DiGraph<(), u64>,
 }
 
-/// Conflicts between runs that cost less than this are not worth a jump in the order.
+/// Conflicts between tiles that cost less than this are not worth a jump in the order.
 const NEGLIGIBLE: u64 = 8;
 
 impl Crwi {
@@ -35,15 +35,15 @@ impl Crwi {
         crwi
     }
 
-    /// The digraph of `runs`, without the edges that are cheaper to break than to obey.
-    pub(crate) fn of_runs(runs: &Runs, origins: &Origins) -> Self {
-        let mut crwi = Self::with_vertices(runs.intervals().len());
+    /// The digraph of `tiles`, without the edges that are cheaper to break than to obey.
+    pub(crate) fn of_tiles(tiles: &Tiles, origins: &Origins) -> Self {
+        let mut crwi = Self::with_vertices(tiles.intervals().len());
         let mut conflicts = Vec::new();
-        for reader in 0..runs.intervals().len() {
+        for reader in 0..tiles.intervals().len() {
             conflicts.clear();
-            for copy in runs.get(reader) {
+            for copy in tiles.get(reader) {
                 let Op::Copy { from } = copy.op else { continue };
-                let writers = overlaps(runs.intervals(), Range::clone, from..from + copy.len);
+                let writers = overlaps(tiles.intervals(), Range::clone, from..from + copy.len);
                 for (writer, shared) in writers.filter(|&(writer, _)| writer != reader) {
                     let part = copy.part(shared.start - from, shared.end - shared.start);
                     conflicts.push((writer, origins.cost_of_losing(&part)));

@@ -11,10 +11,10 @@ mod crwi;
 mod origins;
 mod paper;
 mod rescue;
-mod runs;
 mod schedule;
 mod scratch;
 mod steps;
+mod tiles;
 mod trim;
 
 pub use crwi::Crwi;
@@ -22,8 +22,8 @@ pub use crwi::Crwi;
 use ipdelta_format::{Command, Delta, Header, Layout, Op, Plan};
 
 use origins::Origins;
-use runs::Runs;
 use steps::Steps;
+use tiles::Tiles;
 
 /// How cycles are broken.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -90,12 +90,12 @@ pub fn convert(delta: &Delta, options: &Options) -> (Plan, Stats) {
     if options.layout == Layout::Separate {
         delta.commands.iter().for_each(|command| steps.push_forwards(command));
     } else if by_pieces {
-        let runs = match options.layout {
-            Layout::Flash => Runs::sectors(delta, 1 << options.step_bits),
-            _ => Runs::pieces(delta, 1 << options.step_bits),
+        let tiles = match options.layout {
+            Layout::Flash => Tiles::sectors(delta, 1 << options.step_bits),
+            _ => Tiles::pieces(delta, 1 << options.step_bits),
         };
-        origins = Origins::new(runs.commands());
-        order_runs(&runs, &origins, options, &mut steps, &mut stats);
+        origins = Origins::new(tiles.commands());
+        order_tiles(&tiles, &origins, options, &mut steps, &mut stats);
     } else {
         order_commands(delta, options, &mut steps, &mut stats);
     }
@@ -134,19 +134,19 @@ fn order_commands(delta: &Delta, options: &Options, steps: &mut Steps, stats: &m
     adds.iter().chain(&repeats).for_each(|command| steps.push_forwards(command));
 }
 
-fn order_runs(
-    runs: &Runs,
+fn order_tiles(
+    tiles: &Tiles,
     origins: &Origins,
     options: &Options,
     steps: &mut Steps,
     stats: &mut Stats,
 ) {
-    let crwi = Crwi::of_runs(runs, origins);
-    let copied = |vertex| runs.get(vertex).iter().filter(|command| command.from().is_some());
+    let crwi = Crwi::of_tiles(tiles, origins);
+    let copied = |vertex| tiles.get(vertex).iter().filter(|command| command.from().is_some());
     let cost = |vertex| copied(vertex).map(paper::cost).sum();
     let sorted = sort(crwi, options.policy, cost, stats);
     for &vertex in sorted.order.iter().chain(&sorted.removed) {
-        steps.push_run(runs.get(vertex));
+        steps.push_tile(tiles.get(vertex));
         if options.layout == Layout::Flash {
             steps.close();
         }

@@ -17,12 +17,12 @@ impl Steps {
     }
 
     /// Adds commands that must share a step.
-    pub fn push_run(&mut self, run: &[Command]) {
-        let len: u64 = run.iter().map(|command| command.len).sum();
+    pub fn push_tile(&mut self, tile: &[Command]) {
+        let len: u64 = tile.iter().map(|command| command.len).sum();
         if len > self.room {
             self.close();
         }
-        self.open.extend(run);
+        self.open.extend(tile);
         self.room -= len;
     }
 
@@ -41,7 +41,7 @@ impl Steps {
         while left > 0 {
             let len = left.min(if self.room == 0 { self.size } else { self.room });
             let skip = if backwards { left - len } else { command.len - left };
-            self.push_run(&[command.part(skip, len)]);
+            self.push_tile(&[command.part(skip, len)]);
             left -= len;
         }
     }

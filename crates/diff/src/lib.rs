@@ -62,6 +62,10 @@ pub enum Error {
 }
 
 /// Finds commands that build `new` from `old`.
+///
+/// # Errors
+///
+/// [`Error::Cancelled`], and for the greedy differ [`Error::Memory`].
 pub fn diff(old: Data, new: Data, options: &Options) -> Result<Delta, Error> {
     match options.algorithm {
         Algorithm::Approximate => Ok(matcher::diff(old, new, options)?),

@@ -49,7 +49,10 @@ impl Buffer {
 
     /// Opens a file or a block device, and reads none of it.
     ///
-    /// A file that an interrupted save has left half done is refused with [`Error::Unfinished`].
+    /// # Errors
+    ///
+    /// [`Error::Read`], or [`Error::Unfinished`] if an interrupted save has left the file half
+    /// done.
     pub fn open(path: impl AsRef<Path>) -> Result<Self, Error> {
         let path = path.as_ref();
         match journal_of(path) {
@@ -85,17 +88,29 @@ impl Buffer {
     }
 
     /// Inserts `bytes` before offset `at`. Consecutive inserts share one span.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::OutOfRange`], or [`Error::TooLong`].
     pub fn insert(&mut self, at: u64, bytes: impl AsRef<[u8]>) -> Result<(), Error> {
         self.replace(at..at, bytes)
     }
 
     /// Writes `bytes` over those from offset `at`, and on past the end if they reach it.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::OutOfRange`], or [`Error::TooLong`].
     pub fn overwrite(&mut self, at: u64, bytes: impl AsRef<[u8]>) -> Result<(), Error> {
         let end = at.saturating_add(bytes.as_ref().len() as u64);
         self.replace(at..end.min(self.len()).max(at), bytes)
     }
 
     /// Puts `bytes`, of any length, in the place of `range`.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::OutOfRange`], or [`Error::TooLong`].
     pub fn replace(
         &mut self,
         range: impl RangeBounds<u64>,
@@ -106,26 +121,46 @@ impl Buffer {
     }
 
     /// Removes the bytes of `range`.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::OutOfRange`].
     pub fn delete(&mut self, range: impl RangeBounds<u64>) -> Result<(), Error> {
         self.cut(range).map(drop)
     }
 
     /// Removes the bytes of `range`, and returns them.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::OutOfRange`].
     pub fn cut(&mut self, range: impl RangeBounds<u64>) -> Result<Clip, Error> {
         self.edit(self.contents.resolve(range)?, Tree::Empty)
     }
 
     /// The bytes of `range`.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::OutOfRange`].
     pub fn copy(&self, range: impl RangeBounds<u64>) -> Result<Clip, Error> {
         self.contents.slice(range)
     }
 
     /// Inserts a clip before offset `at`. It may come from any buffer or file.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::OutOfRange`], or [`Error::TooLong`].
     pub fn paste(&mut self, at: u64, clip: &Clip) -> Result<(), Error> {
         self.edit(self.contents.resolve(at..at)?, clip.0.clone()).map(drop)
     }
 
     /// Makes all modifications of a series, as one step of the history, or none of them.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Misplaced`], [`Error::Overlap`] or [`Error::TooLong`].
     pub fn apply(&mut self, series: &Series) -> Result<(), Error> {
         self.edit(0..self.len(), series.transform(&self.contents)?).map(drop)
     }
@@ -143,11 +178,20 @@ impl Buffer {
     }
 
     /// What a save would do now.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Changed`] or [`Error::Stale`] if the file is not as it was; [`Error::FixedSize`];
+    /// [`Error::PlanTooLarge`].
     pub fn plan(&self) -> Result<SavePlan, Error> {
         SavePlan::new(self)
     }
 
     /// Saves in place with the default options: see [`SaveOptions::save`].
+    ///
+    /// # Errors
+    ///
+    /// As [`SaveOptions::save`].
     pub fn save(&mut self) -> Result<Report, Error> {
         SaveOptions::new().save(self)
     }

@@ -15,7 +15,7 @@ use crate::span::Span;
 use crate::tree::Tree;
 
 /// The most that a pass over the bytes reads at once.
-const WINDOW: usize = 1 << 18;
+const BLOCK: usize = 1 << 18;
 
 /// Bytes to paste: a part of a [`Buffer`](crate::Buffer), a file, or some memory.
 ///
@@ -26,11 +26,19 @@ pub struct Clip(pub(crate) Tree);
 
 impl Clip {
     /// The bytes of a file, which stay on disk. A pipe is first read into a temporary file.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Read`].
     pub fn open(path: impl AsRef<Path>) -> Result<Self, Error> {
         SourceFile::open_or_spool(path.as_ref()).map(Self::whole)
     }
 
     /// The bytes of a stream, kept in a temporary file.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Read`], also if the temporary file cannot be written.
     pub fn spool(stream: impl Read) -> Result<Self, Error> {
         SourceFile::spool(stream, "-".as_ref()).map(Self::whole)
     }
@@ -49,17 +57,25 @@ impl Clip {
         self.len() == 0
     }
 
-    /// The number of spans: runs of bytes that are consecutive in a file or in memory.
+    /// The number of spans: stretches of bytes that are consecutive in a file or in memory.
     pub fn span_count(&self) -> u64 {
         self.0.span_count()
     }
 
     /// The bytes of `range`.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::OutOfRange`].
     pub fn slice(&self, range: impl RangeBounds<u64>) -> Result<Self, Error> {
         Ok(Self(self.0.slice(self.resolve(range)?)))
     }
 
     /// Fills `out` with the bytes from offset `at`, and tells how many there were.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Read`]; [`Error::Changed`] or [`Error::Stale`] if a file is not as it was.
     pub fn read_at(&self, at: u64, out: &mut [u8]) -> Result<usize, Error> {
         let mut filled = 0;
         for (start, span) in self.0.spans_from(at) {
@@ -73,6 +89,10 @@ impl Clip {
     }
 
     /// Reads all bytes into memory. A clip made from the result outlives any save.
+    ///
+    /// # Errors
+    ///
+    /// As [`Self::read_at`], and [`Error::OutOfMemory`].
     pub fn to_vec(&self) -> Result<Vec<u8>, Error> {
         let len = usize::try_from(self.len()).unwrap_or(usize::MAX);
         let mut bytes = Vec::new();
@@ -83,16 +103,20 @@ impl Clip {
     }
 
     /// The offset of the first `needle` that begins at `from` or later.
+    ///
+    /// # Errors
+    ///
+    /// As [`Self::read_at`].
     pub fn find(&self, needle: impl AsRef<[u8]>, from: u64) -> Result<Option<u64>, Error> {
         let finder = Finder::new(needle.as_ref());
         let overlap = finder.needle().len().saturating_sub(1);
-        let (mut at, mut window, mut stride) = (from, Vec::new(), 1 << 9);
+        let (mut at, mut block, mut stride) = (from, Vec::new(), 1 << 9);
         while at <= self.len() {
-            // The window starts small, so that a match nearby is cheap.
-            stride = (2 * stride).min(WINDOW).max(overlap);
-            window.resize(stride + overlap, 0);
-            let count = self.read_at(at, &mut window)?;
-            if let Some(index) = finder.find(&window[..count]) {
+            // The block starts small, so that a match nearby is cheap.
+            stride = (2 * stride).min(BLOCK).max(overlap);
+            block.resize(stride + overlap, 0);
+            let count = self.read_at(at, &mut block)?;
+            if let Some(index) = finder.find(&block[..count]) {
                 return Ok(Some(at + index as u64));
             }
             at += stride as u64;
@@ -103,7 +127,7 @@ impl Clip {
     /// Hashes the bytes, reading at most `block_size` of them at a time.
     pub(crate) fn hash(&self, block_size: usize) -> Result<u64, Error> {
         let (mut hasher, mut at) = (Hasher::new(0), 0);
-        let mut block = vec![0; self.len().min(block_size.min(WINDOW) as u64) as usize];
+        let mut block = vec![0; self.len().min(block_size.min(BLOCK) as u64) as usize];
         while let count @ 1.. = self.read_at(at, &mut block)? {
             hasher.update(&block[..count]);
             at += count as u64;

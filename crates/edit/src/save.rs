@@ -66,6 +66,11 @@ impl SaveOptions {
     /// and clips are stale: reading their bytes from this file, or saving them, gives
     /// [`Error::Stale`].
     ///
+    /// # Errors
+    ///
+    /// Those of [`Buffer::plan`] and [`Clip::read_at`](crate::Clip::read_at), [`Error::Unfinished`],
+    /// and [`Error::Apply`].
+    ///
     /// A failure that leaves the file untouched leaves buffer, clones and clips as they were. After
     /// any other, the buffer is stale too: [resume](Self::resume), and open the file again.
     pub fn save(&self, buffer: &mut Buffer) -> Result<Report, Error> {
@@ -86,6 +91,10 @@ impl SaveOptions {
     /// Makes the modifications of `series` in the file at `path`.
     ///
     /// If a call with the same series was interrupted, this one finishes it instead.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`Buffer::apply`] and [`Self::save`].
     pub fn edit(&self, path: impl AsRef<Path>, series: &Series) -> Result<Saved, Error> {
         let mut target = Target::open(&path, &self.0)?;
         let report = self.edit_target(&mut target, SourceFile::open(path.as_ref())?, series)?;
@@ -93,6 +102,10 @@ impl SaveOptions {
     }
 
     /// Finishes an interrupted save or edit of the file at `path`, if there is one.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Apply`], also if the journal is a patch's.
     pub fn resume(&self, path: impl AsRef<Path>) -> Result<Option<Saved>, Error> {
         let mut target = Target::open(&path, &self.0)?;
         if target.interrupted().is_none() {
@@ -178,6 +191,10 @@ impl Saved {
     }
 
     /// Removes the journal. Dropping does the same, but cannot tell of a failure.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Apply`] if the journal cannot be removed.
     pub fn finish(&mut self) -> Result<(), Error> {
         Ok(self.target.remove_journal()?)
     }

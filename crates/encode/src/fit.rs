@@ -1,18 +1,23 @@
 //! Fits one table of the shift map to its ballots, by dynamic programming over the keys.
+//!
+//! A table scores [`VOTE`] for each site that it predicts, and pays a penalty for each entry. Going
+//! up the keys, the best table that ends in a given shift either ended in it before, or is the best
+//! table of all with one more entry.
 
 use ipdelta_format::Entry;
 
-use crate::votes::Ballot;
+use crate::votes::{Ballot, GOLDEN_RATIO};
 
-/// What a right prediction scores.
+/// What a right prediction scores. It is more than 1 so that a penalty can be a fraction of it.
 pub(crate) const VOTE: u64 = 4;
 
 /// A segment of a table, linked to the one before it.
 #[derive(Clone, Copy)]
 struct Segment {
     shift: i32,
-    /// The key of its first ballot, and of the last one that the segment before it satisfies.
+    /// The key of its first ballot.
     first: u32,
+    /// The key of the last ballot that the segment before it satisfies.
     before: u32,
     parent: Option<u32>,
 }
@@ -26,13 +31,23 @@ struct State {
     listed: Option<u32>,
 }
 
+/// The best table so far, whatever it ends in.
+#[derive(Clone, Copy)]
+struct Best {
+    score: u64,
+    /// Its last segment's place in the list.
+    segment: u32,
+    /// The last key that this segment satisfies.
+    key: u32,
+}
+
 /// A state that has fallen a penalty behind is as good as forgotten, so few are needed at once.
 const STATE_BITS: u32 = 8;
 
 fn slot(shift: i32) -> usize {
     match shift {
         Entry::LEAVE => 1 << STATE_BITS,
-        _ => ((shift as u32).wrapping_mul(0x9e37_79b1) >> (32 - STATE_BITS)) as usize,
+        _ => ((shift as u32).wrapping_mul(GOLDEN_RATIO) >> (32 - STATE_BITS)) as usize,
     }
 }
 
@@ -42,37 +57,37 @@ pub(crate) fn fit(ballots: &[Ballot], penalty: u64) -> Vec<Entry> {
     let mut list = vec![start];
     let mut states =
         [State { score: penalty, segment: start, listed: Some(0) }; (1 << STATE_BITS) + 1];
-    // The best score, its last segment, and that segment's last key.
-    let mut best = (penalty, 0, 0);
+    let mut best = Best { score: penalty, segment: 0, key: 0 };
     for same_key in ballots.chunk_by(|a, b| a.key == b.key) {
-        let (key, (score, parent, before)) = (same_key[0].key, best);
+        let key = same_key[0].key;
+        // A segment that begins here follows the best table below this key.
+        let (below, opened) = (best, best.score - penalty);
         let unchanged = same_key.iter().map(|ballot| u64::from(ballot.unchanged)).sum();
         let shifted = same_key.iter().filter(|ballot| ballot.shift != Entry::LEAVE);
         let choices = shifted.map(|ballot| (ballot.shift, u64::from(ballot.count)));
         for (shift, count) in std::iter::once((Entry::LEAVE, unchanged)).chain(choices) {
             let state = &mut states[slot(shift)];
-            if count == 0
-                || state.segment.shift != shift
-                    && state.score > score - penalty + VOTE * count
-                    && state.segment.shift != Entry::LEAVE
-            {
+            let is_ours = state.segment.shift == shift;
+            let is_taken = !is_ours && state.segment.shift != Entry::LEAVE;
+            if count == 0 || is_taken && state.score > opened + VOTE * count {
                 continue;
             }
-            if state.segment.shift != shift || state.score < score - penalty {
-                let segment = Segment { shift, first: key, before, parent: Some(parent) };
-                *state = State { score: score - penalty, segment, listed: None };
+            if !is_ours || state.score < opened {
+                let segment =
+                    Segment { shift, first: key, before: below.key, parent: Some(below.segment) };
+                *state = State { score: opened, segment, listed: None };
             }
             state.score += VOTE * count;
-            if state.score > best.0 {
+            if state.score > best.score {
                 let place = *state.listed.get_or_insert_with(|| {
                     list.push(state.segment);
                     list.len() as u32 - 1
                 });
-                best = (state.score, place, key);
+                best = Best { score: state.score, segment: place, key };
             }
         }
     }
-    let chain = std::iter::successors(Some(list[best.1 as usize]), |segment| {
+    let chain = std::iter::successors(Some(list[best.segment as usize]), |segment| {
         segment.parent.map(|parent| list[parent as usize])
     });
     let mut segments: Vec<Segment> = chain.filter(|segment| segment.parent.is_some()).collect();

@@ -6,6 +6,7 @@
 //!
 //! This crate is a part of [`ipdelta`](https://docs.rs/ipdelta), which is the one to depend on.
 
+mod census;
 mod check;
 mod codecs;
 mod device;

@@ -4,12 +4,13 @@
 //! and their corrections may have compressed better than the map does.
 
 use ipdelta_format::predict::Predictors;
-use ipdelta_format::{Codec, Header, Op, Plan};
+use ipdelta_format::{Codec, Header, Op, Plan, Table};
 use ipdelta_host::Monitor;
 use rayon::prelude::*;
 
+use crate::census::INSTRUCTION_SETS;
 use crate::codecs::most_block_bits;
-use crate::learn::{INSTRUCTION_SETS, Prediction};
+use crate::learn::Prediction;
 use crate::{Error, Files, Job};
 
 /// About how many steps are tried.
@@ -33,7 +34,7 @@ pub(crate) fn worthwhile(
         return Ok(none);
     }
     let mut code = without_data(INSTRUCTION_SETS.into_iter().fold(Predictors::NONE, |a, b| a | b));
-    code.tables[0].clear();
+    code.tables[Table::Absolute as usize].clear();
     let spacing = plan.steps.len().div_ceil(SAMPLE.max(plan.steps.len() / 32));
     let copies = |step: &Vec<_>| -> Vec<_> {
         let is_copy = |command: &ipdelta_format::Command| matches!(command.op, Op::Copy { .. });

@@ -16,6 +16,9 @@ pub(crate) struct Ballot {
     pub unchanged: u16,
 }
 
+/// A prime near 2³² divided by the golden ratio: Knuth's multiplier for hashing.
+pub(crate) const GOLDEN_RATIO: u32 = 0x9e37_79b1;
+
 /// One thread counts this much of the version in one go.
 const BATCH_BITS: u32 = 19;
 
@@ -34,7 +37,7 @@ impl Tally {
 
     #[inline]
     fn count(&mut self, Vote { key, shift, change, .. }: Vote) {
-        let hash = (key ^ (shift as u32).rotate_left(12)).wrapping_mul(0x9e37_79b1);
+        let hash = (key ^ (shift as u32).rotate_left(12)).wrapping_mul(GOLDEN_RATIO);
         let slot = &mut self.cache[(hash >> (32 - Self::CACHE_BITS)) as usize];
         if (slot.key, slot.shift) != (key, shift) || slot.count == u16::MAX {
             let evicted = std::mem::replace(slot, Ballot { key, shift, count: 0, unchanged: 0 });

@@ -78,6 +78,11 @@ impl Converter {
     ///
     /// The paths are as for [`DiffOptions::diff_files`]. A new file of over 16 MiB is rebuilt in
     /// the temporary folder.
+    ///
+    /// # Errors
+    ///
+    /// [`ConvertError::Import`] if `delta` is damaged, is for another file or makes too much;
+    /// otherwise those of [`DiffOptions::diff_files`].
     pub fn convert_files(
         &self,
         old: impl AsRef<Path>,

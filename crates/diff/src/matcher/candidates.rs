@@ -9,7 +9,7 @@ use ipdelta_host::kernels::mismatches;
 use super::index::Index;
 
 /// The bytes that are searched for in one batch, so that their cache misses overlap.
-pub(super) const WINDOW: usize = 16;
+pub(super) const GROUP: usize = 16;
 
 /// What copies may read.
 #[derive(Clone, Copy)]
@@ -65,11 +65,11 @@ impl Sources<'_> {
         pairs.fold(!0, |bits, (index, (a, b))| bits ^ u64::from(a == b) << index)
     }
 
-    /// The first [`WINDOW`] bits of [`Self::differences`] for `bytes[at..]`, and those of them that
+    /// The first [`GROUP`] bits of [`Self::differences`] for `bytes[at..]`, and those of them that
     /// echo the difference four or eight bytes before, as the rows of a table do.
     #[inline]
-    pub fn window(&self, from: u64, bytes: &[u8], at: usize) -> (u16, u16) {
-        const SPAN: usize = 8 + WINDOW;
+    pub fn group(&self, from: u64, bytes: &[u8], at: usize) -> (u16, u16) {
+        const SPAN: usize = 8 + GROUP;
         let source = from
             .checked_sub(8)
             .and_then(|from| self.data.at(from, SPAN as u64).first_chunk::<SPAN>());
@@ -77,31 +77,31 @@ impl Sources<'_> {
         let (Some(source), Some(wanted)) = (source, wanted) else {
             return (self.differences(from, &bytes[at..]) as u16, 0);
         };
-        let mut deltas = [[0; WINDOW]; 3];
+        let mut deltas = [[0; GROUP]; 3];
         for (skip, deltas) in [0, 4, 8].into_iter().zip(&mut deltas) {
             for (index, delta) in deltas.iter_mut().enumerate() {
                 *delta = wanted[skip + index].wrapping_sub(source[skip + index]);
             }
         }
         let [two_back, one_back, now] = &deltas;
-        let differs = mismatches(now, &[0; WINDOW]);
+        let differs = mismatches(now, &[0; GROUP]);
         (differs, differs & !(mismatches(now, one_back) & mismatches(now, two_back)))
     }
 
-    /// Appends the `(from, to)` of strings in the window at `at` that the indexes seem to hold.
+    /// Appends the `(from, to)` of strings in the group at `at` that the indexes seem to hold.
     ///
     /// `wanted` is the version from `at` on, and `expected` the source offset that would suit best.
     #[inline]
     pub fn search(&self, at: u64, wanted: &[u8], expected: u64, found: &mut Vec<(u64, u64)>) {
         for index in self.indexes {
-            let mut hashes = [0; WINDOW];
+            let mut hashes = [0; GROUP];
             let strings = wanted.windows(index.sampling.span());
-            let count = strings.len().min(WINDOW);
+            let count = strings.len().min(GROUP);
             for (hash, string) in hashes.iter_mut().zip(strings) {
                 *hash = index.sampling.hash(string);
                 index.prefetch(*hash);
             }
-            let mut buckets = [&[][..]; WINDOW];
+            let mut buckets = [&[][..]; GROUP];
             for (bucket, &hash) in buckets.iter_mut().zip(&hashes[..count]) {
                 *bucket = index.bucket(hash);
             }

@@ -67,7 +67,7 @@ struct Batch {
 }
 
 /// Sorts `items` stably into `groups`, and tells where each group begins.
-fn group<T: Copy + Default>(
+fn counting_sort<T: Copy + Default>(
     items: impl Iterator<Item = (usize, T)> + Clone,
     groups: usize,
 ) -> (Vec<T>, Vec<u32>) {
@@ -115,7 +115,7 @@ impl Index {
             let mut samples = Vec::new();
             job.iter().for_each(|piece| index.sample(data, piece, &mut samples));
             let shard = |&sample: &(u32, u32)| (index.bucket_of(sample.0).0, sample);
-            let (samples, starts) = group(samples.iter().map(shard), shards);
+            let (samples, starts) = counting_sort(samples.iter().map(shard), shards);
             monitor.advance(job.iter().map(|piece| piece.end - piece.start).sum())?;
             Ok(Batch { samples, starts })
         });
@@ -133,7 +133,7 @@ impl Index {
         let strings = bytes.windows(self.sampling.span()).step_by(stride as usize);
         for (number, string) in (first as u32..).zip(strings) {
             let hash = self.sampling.hash(string);
-            // The start of a run stands for all of it.
+            // The start of a constant stretch stands for all of it.
             if last.replace(hash) != Some(hash) {
                 samples.push((hash, number));
             }
@@ -148,7 +148,7 @@ impl Index {
             (self.bucket_of(hash).1, number << self.check_bits | hash & self.check_mask())
         };
         let (entries, starts) =
-            group(samples.map(entry), 1 << self.bucket_bits.min(SHARD_BUCKET_BITS));
+            counting_sort(samples.map(entry), 1 << self.bucket_bits.min(SHARD_BUCKET_BITS));
         Shard { starts, entries }
     }
 

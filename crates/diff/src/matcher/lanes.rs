@@ -38,15 +38,15 @@ impl Ahead {
 #[derive(Clone, Copy, PartialEq)]
 pub(super) struct Terms {
     pub price: i16,
-    pub toll: i16,
+    pub opening: i16,
 }
 
 pub(super) struct Lanes {
     /// How much dearer each lane is than the best.
     pub excess: [i16; LANES],
     /// What it costs to begin a command in each lane.
-    pub toll: [i16; LANES],
-    /// The waypoint at which each lane's command began.
+    pub opening: [i16; LANES],
+    /// The node at which each lane's command began.
     pub entry: [u32; LANES],
     /// What the next byte costs each lane if it differs.
     price: [i16; LANES],
@@ -60,10 +60,10 @@ impl Lanes {
         let by_lane = |add, copy| from_fn(|lane| if lane == LITERAL { add } else { copy });
         let prices =
             [by_lane(costs.literal, costs.correction), by_lane(costs.literal, costs.digit)];
-        let toll = by_lane(costs.add, costs.new_copy);
+        let opening = by_lane(costs.add, costs.new_copy);
         Self {
             excess: [BARRED; LANES],
-            toll,
+            opening,
             entry: [0; LANES],
             price: prices[0],
             prices,
@@ -74,20 +74,20 @@ impl Lanes {
     /// Sets the literal lane's terms for the next byte.
     #[inline]
     pub fn offer(&mut self, terms: Terms) {
-        (self.price[LITERAL], self.toll[LITERAL]) = (terms.price, terms.toll);
+        (self.price[LITERAL], self.opening[LITERAL]) = (terms.price, terms.opening);
     }
 
-    /// Moves on by one byte from `waypoint`. Returns the best lane, and what its cost has grown by.
+    /// Moves on by one byte from `node`. Returns the best lane, and what its cost has grown by.
     #[inline]
-    pub fn step(&mut self, ahead: &mut Ahead, waypoint: u32) -> (usize, i16) {
+    pub fn step(&mut self, ahead: &mut Ahead, node: u32) -> (usize, i16) {
         let mut ranks = [0; LANES];
         for (lane, rank) in ranks.iter_mut().enumerate() {
-            let enters = self.toll[lane] < self.excess[lane];
-            self.entry[lane] = if enters { waypoint } else { self.entry[lane] };
+            let enters = self.opening[lane] < self.excess[lane];
+            self.entry[lane] = if enters { node } else { self.entry[lane] };
             let differs = -((ahead.differs[lane] & 1) as i16);
             let echoes = -((ahead.echoes[lane] & 1) as i16);
             let barred = -((ahead.barred[lane] & 1) as i16);
-            self.excess[lane] = self.excess[lane].min(self.toll[lane])
+            self.excess[lane] = self.excess[lane].min(self.opening[lane])
                 + (self.price[lane] & differs & !echoes)
                 + (self.echo & echoes)
                 + (BARRED & barred);

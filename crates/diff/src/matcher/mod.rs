@@ -1,6 +1,6 @@
 //! The default matcher.
 //!
-//! A [survey] sets aside what is unchanged or constant. The rest is cut into chunks, and
+//! A [prefilter] sets aside what is unchanged or constant. The rest is cut into chunks, and
 //! each is [parsed](parser) on its own into the cheapest series of copies and adds, with candidate
 //! alignments from sampled [indexes](index) of the whole reference. Then the [seams] are mended.
 
@@ -9,10 +9,10 @@ mod index;
 mod lanes;
 mod parser;
 mod path;
+mod prefilter;
 mod repeats;
-mod scout;
 mod seams;
-mod survey;
+mod selector;
 mod tuning;
 
 pub use repeats::find_repeats;
@@ -35,7 +35,7 @@ fn share(commands: usize, part: u64, whole: u64) -> usize {
 }
 
 pub(crate) fn diff(old: Data, new: Data, options: &Options) -> Result<Delta, Cancelled> {
-    let regions = survey::survey(old, new);
+    let regions = prefilter::prefilter(old, new);
     let is_open = |region: &&Command| matches!(region.op, Op::Add { .. });
     let open: u64 = regions.iter().filter(is_open).map(|region| region.len).sum();
     let tuning = Tuning::for_copies(options, old.len(), open);

@@ -1,7 +1,7 @@
 //! Parses a part of the version into the cheapest series of copies and adds.
 //!
 //! While the best copy goes well, the parser follows it at memory speed. Where it does not, the
-//! [`Scout`] brings other alignments and the [`Lanes`] compete, a window at a time.
+//! [`Selector`] brings other alignments and the [`Lanes`] compete, a group at a time.
 
 use std::ops::Range;
 
@@ -9,24 +9,24 @@ use ipdelta_format::Command;
 use ipdelta_host::Data;
 use ipdelta_host::kernels::run_length;
 
-use super::candidates::{Alignment, Sources, WINDOW};
+use super::candidates::{Alignment, GROUP, Sources};
 use super::lanes::{Ahead, BARRED, COPIES, LANES, LITERAL, Lanes, Terms};
-use super::path::{Path, Way, Waypoint};
-use super::scout::Scout;
-use super::tuning::Tuning;
+use super::path::{Node, Path, Way};
+use super::selector::Selector;
+use super::tuning::{Search, Tuning};
 
-/// A run of this length is worth a fill.
-const RUN: usize = 32;
+/// A constant stretch of this length is worth a fill.
+const SHORTEST_FILL: usize = 32;
 
-/// A window that costs more than this, in quarters of a bit, is always followed by a search.
-const STRUGGLE: u32 = 200;
+/// A group that costs more than this, in quarters of a bit, is always followed by a search.
+const COSTLY: u32 = 200;
 
 pub(super) struct Parser<'a> {
     sources: Sources<'a>,
     new: Data<'a>,
     tuning: &'a Tuning,
     /// The widest stride of an index: a match may be this long before it meets a sample.
-    sweep: usize,
+    stride: usize,
     /// The part being parsed, where it begins, and the step that writes it.
     bytes: &'a [u8],
     start: u64,
@@ -39,17 +39,17 @@ pub(super) struct Parser<'a> {
     lanes: Lanes,
     best: usize,
     path: Path,
-    scout: Scout<'a>,
+    selector: Selector<'a>,
 }
 
 impl<'a> Parser<'a> {
     pub fn new(sources: Sources<'a>, new: Data<'a>, tuning: &'a Tuning) -> Self {
-        let sweep = tuning.samplings.iter().map(|sampling| sampling.stride as usize).max();
+        let stride = tuning.samplings.iter().map(|sampling| sampling.stride as usize).max();
         Self {
             sources,
             new,
             tuning,
-            sweep: sweep.unwrap_or(1),
+            stride: stride.unwrap_or(1),
             bytes: &[],
             start: 0,
             step: 0,
@@ -59,7 +59,7 @@ impl<'a> Parser<'a> {
             lanes: Lanes::new(&tuning.costs),
             best: LITERAL,
             path: Path::default(),
-            scout: Scout::new(sources, tuning),
+            selector: Selector::new(sources, tuning),
         }
     }
 
@@ -67,7 +67,7 @@ impl<'a> Parser<'a> {
     pub fn forget(&mut self) {
         (self.alignments, self.ways) = Default::default();
         self.lanes = Lanes::new(&self.tuning.costs);
-        self.scout = Scout::new(self.sources, self.tuning);
+        self.selector = Selector::new(self.sources, self.tuning);
         self.path.forget_ways();
     }
 
@@ -81,7 +81,7 @@ impl<'a> Parser<'a> {
         }
         // Where the latest match ended, and where the search resumed after the latest skip.
         let (mut matched, mut resumed) = (0, 0);
-        let mut struggling = false;
+        let mut was_costly = false;
         while self.at() < self.bytes.len() {
             if self.best != LITERAL {
                 self.follow();
@@ -90,17 +90,17 @@ impl<'a> Parser<'a> {
             if self.at() == self.bytes.len() || self.fill() {
                 continue;
             }
-            let searches = struggling || !self.scout.spares(self.ways[self.best]);
+            let searches = was_costly || !self.selector.skips_search(self.ways[self.best]);
             if searches {
-                self.recruit();
+                self.refill_lanes();
             }
-            struggling = self.compete() > STRUGGLE;
+            was_costly = self.step_lanes() > COSTLY;
             if searches {
-                self.scout.crown(self.ways[self.best]);
+                self.selector.record_winner(self.ways[self.best]);
             }
-            // In new data, ever longer skips come between full sweeps of the stride.
-            if self.is_adding() && self.at() >= resumed.max(matched) + self.sweep {
-                let len = ((self.at() - matched) >> self.tuning.patience) * WINDOW;
+            // In new data, ever longer skips come between searches of a full stride.
+            if self.is_adding() && self.at() >= resumed.max(matched) + self.stride {
+                let len = ((self.at() - matched) >> self.tuning.search.skip_bits) * GROUP;
                 self.skip(len.min(self.reach() / 2));
                 resumed = self.at();
             }
@@ -132,12 +132,12 @@ impl<'a> Parser<'a> {
 
     /// How far back a new alignment is tried.
     fn reach(&self) -> usize {
-        1024 + 4 * self.sweep
+        1024 + 4 * self.stride
     }
 
     /// Runs the best lane on for as long as it matches well.
     fn follow(&mut self) {
-        let Tuning { tolerance, lead, costs, .. } = *self.tuning;
+        let Tuning { search: Search { tolerance, lead, .. }, costs, .. } = *self.tuning;
         let (alignment, way) = (&self.alignments[self.best], self.ways[self.best]);
         let (first, wanted) = self.rest();
         let end = alignment.valid.end.min(self.end_of_copies());
@@ -152,7 +152,7 @@ impl<'a> Parser<'a> {
                 to = end.min(to + equal);
             } else if differences.count_ones() <= tolerance
                 && to + 64 <= end
-                && self.scout.spares(way)
+                && self.selector.skips_search(way)
             {
                 let run = (differences >> equal).trailing_ones();
                 cost += costs.correction as u32 + (run - 1) * costs.digit as u32;
@@ -172,32 +172,32 @@ impl<'a> Parser<'a> {
         }
     }
 
-    /// Whether a lane has paid its toll already, and matches all of `range`.
+    /// Whether a lane has paid its opening cost already, and matches all of `range`.
     fn keeps_up(&self, lane: usize, range: Range<u64>) -> bool {
         let (alignment, len) = (&self.alignments[lane], range.end - range.start);
         let from = alignment.source(range.start);
-        self.lanes.excess[lane] < self.lanes.toll[lane]
+        self.lanes.excess[lane] < self.lanes.opening[lane]
             && alignment.valid.contains(&range.start)
             && alignment.valid.end >= range.end
             && self.sources.data.common_prefix(from, &self.new, range.start, len) == len
     }
 
-    /// Passes over a run of one byte, and tells whether one began here.
+    /// Passes over a constant stretch, and tells whether one began here.
     fn fill(&mut self) -> bool {
         let is_free = self.terms.get(self.at() + 1).is_some_and(|terms| terms.price == 0);
         let len = if is_free { 0 } else { run_length(self.rest().1) };
-        if len >= RUN {
+        if len >= SHORTEST_FILL {
             let cost = self.tuning.costs.known_copy as u32;
             self.path.advance(len, cost, self.path.latest(), Way::FILL);
             (self.lanes.excess, self.best) = ([BARRED; LANES], LITERAL);
         }
-        len >= RUN
+        len >= SHORTEST_FILL
     }
 
     /// Goes on adding for `len` bytes without a look. A match that is found later reaches back.
     fn skip(&mut self, len: usize) {
         let (_, rest) = self.rest();
-        for bytes in rest[..len.min(rest.len())].chunks(WINDOW / 2) {
+        for bytes in rest[..len.min(rest.len())].chunks(GROUP / 2) {
             let cost = bytes.len() as u32 * self.tuning.costs.literal as u32;
             self.path.advance(bytes.len(), cost, self.lanes.entry[LITERAL], Way::ADD);
             self.lanes.excess[COPIES].fill(BARRED);
@@ -205,9 +205,9 @@ impl<'a> Parser<'a> {
     }
 
     /// Gives the lanes with the poorest prospects to better alignments, if there are any.
-    fn recruit(&mut self) {
+    fn refill_lanes(&mut self) {
         let (at, wanted) = self.rest();
-        let picks = self.scout.search(at, wanted, self.step, &self.alignments);
+        let picks = self.selector.search(at, wanted, self.step, &self.alignments);
         if picks[0].gain == 0 {
             return;
         }
@@ -216,9 +216,9 @@ impl<'a> Parser<'a> {
             let alignment = &self.alignments[lane];
             if !alignment.valid.contains(&at) {
                 prospects[lane] = i32::MIN;
-            } else if alignment.offset != self.scout.anchor {
-                let behind = self.lanes.excess[lane].min(self.lanes.toll[lane]);
-                prospects[lane] = self.scout.prospect(alignment, at, wanted) - i32::from(behind);
+            } else if alignment.offset != self.selector.anchor {
+                let behind = self.lanes.excess[lane].min(self.lanes.opening[lane]);
+                prospects[lane] = self.selector.prospect(alignment, at, wanted) - i32::from(behind);
             }
         }
         for pick in picks {
@@ -242,42 +242,38 @@ impl<'a> Parser<'a> {
             let version = &self.bytes[self.at() - back as usize..self.at()];
             (entry, cost) = self.path.cheapest_entry(source, version, &self.tuning.costs);
         }
-        let (way, toll) = (self.path.new_way(alignment.offset), self.scout.toll(alignment.offset));
-        cost += toll as u32;
+        let (way, opening) =
+            (self.path.new_way(alignment.offset), self.selector.opening(alignment.offset));
+        cost += opening as u32;
         if cost < here.cost {
             let lead = (here.cost - cost).min(BARRED as u32) as i16;
             self.lanes.excess.iter_mut().for_each(|other| *other = (*other + lead).min(BARRED));
-            self.path.push(Waypoint { cost, entry, way, ..here });
+            self.path.push(Node { cost, entry, way, ..here });
             self.best = lane;
         }
         (self.alignments[lane], self.ways[lane]) = (alignment, way);
         self.lanes.excess[lane] = cost.saturating_sub(here.cost) as i16;
-        (self.lanes.toll[lane], self.lanes.entry[lane]) = (toll, entry);
+        (self.lanes.opening[lane], self.lanes.entry[lane]) = (opening, entry);
     }
 
-    /// Runs all lanes over the next window, and tells what that has cost.
-    fn compete(&mut self) -> u32 {
-        let (len, before) = (self.rest().1.len().min(WINDOW), self.path.here());
+    /// Runs all lanes over the next group, and tells what that has cost.
+    fn step_lanes(&mut self) -> u32 {
+        let (len, before) = (self.rest().1.len().min(GROUP), self.path.here());
         let mut ahead = self.look_ahead();
         if self.is_adding()
-            && COPIES.into_iter().all(|lane| ahead.misses(lane) >= self.tuning.hopeless)
+            && COPIES.into_iter().all(|lane| ahead.misses(lane) >= self.tuning.search.miss_limit)
         {
             self.skip(len);
             return self.path.here().cost - before.cost;
         }
-        let Waypoint { mut at, mut cost, .. } = before;
+        let Node { mut at, mut cost, .. } = before;
         for _ in 0..len {
             if let Some(&terms) = self.terms.get(at as usize) {
                 self.lanes.offer(terms);
             }
             let (best, growth) = self.lanes.step(&mut ahead, self.path.latest());
             (at, cost, self.best) = (at + 1, cost + growth as u32, best);
-            self.path.push(Waypoint {
-                at,
-                cost,
-                entry: self.lanes.entry[best],
-                way: self.ways[best],
-            });
+            self.path.push(Node { at, cost, entry: self.lanes.entry[best], way: self.ways[best] });
         }
         self.review();
         cost - before.cost
@@ -290,24 +286,24 @@ impl<'a> Parser<'a> {
         ahead.differs[LITERAL] = !0;
         for lane in COPIES {
             let alignment = &self.alignments[lane];
-            let bit = |offset: u64| offset.saturating_sub(at).min(WINDOW as u64) as usize;
+            let bit = |offset: u64| offset.saturating_sub(at).min(GROUP as u64) as usize;
             let last = bit(alignment.valid.end.min(end));
             let first = bit(alignment.valid.start).min(last);
             ahead.barred[lane] = !((1_u32 << last) - (1 << first)) as u16;
             if first < last.min(wanted.len()) {
                 let from = alignment.source(at + first as u64);
-                let (differs, echoes) = self.sources.window(from, self.bytes, self.at() + first);
+                let (differs, echoes) = self.sources.group(from, self.bytes, self.at() + first);
                 (ahead.differs[lane], ahead.echoes[lane]) = (differs << first, echoes << first);
             }
         }
         ahead
     }
 
-    /// Brings the tolls up to date with the best path.
+    /// Brings the opening costs up to date with the best path.
     fn review(&mut self) {
-        self.scout.review(self.path.commands(self.start, self.bytes));
+        self.selector.review(self.path.commands(self.start, self.bytes));
         for lane in COPIES {
-            self.lanes.toll[lane] = self.scout.toll(self.alignments[lane].offset);
+            self.lanes.opening[lane] = self.selector.opening(self.alignments[lane].offset);
         }
     }
 }

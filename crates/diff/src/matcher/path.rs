@@ -20,10 +20,10 @@ impl Default for Way {
     }
 }
 
-/// The cheapest way found to write everything before `at`. Its last command began at waypoint
+/// The cheapest way found to write everything before `at`. Its last command began at node
 /// `entry`, so following those leads back through the whole parse.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Waypoint {
+pub(super) struct Node {
     pub at: u32,
     pub cost: u32,
     pub entry: u32,
@@ -32,7 +32,7 @@ pub(super) struct Waypoint {
 
 #[derive(Default)]
 pub(super) struct Path {
-    waypoints: Vec<Waypoint>,
+    nodes: Vec<Node>,
     /// `from - to` of each way that is a copy.
     offsets: Vec<u64>,
 }
@@ -40,8 +40,8 @@ pub(super) struct Path {
 impl Path {
     /// Begins a new part. Ways stay valid.
     pub fn restart(&mut self) {
-        self.waypoints.clear();
-        self.waypoints.push(Waypoint::default());
+        self.nodes.clear();
+        self.nodes.push(Node::default());
     }
 
     pub fn forget_ways(&mut self) {
@@ -53,27 +53,27 @@ impl Path {
         Way(self.offsets.len() as u32 - 1)
     }
 
-    /// The number of the latest waypoint.
+    /// The number of the latest node.
     #[inline]
     pub fn latest(&self) -> u32 {
-        self.waypoints.len() as u32 - 1
+        self.nodes.len() as u32 - 1
     }
 
     #[inline]
-    pub fn here(&self) -> Waypoint {
-        self.waypoints[self.latest() as usize]
+    pub fn here(&self) -> Node {
+        self.nodes[self.latest() as usize]
     }
 
     #[inline]
-    pub fn push(&mut self, waypoint: Waypoint) {
-        self.waypoints.push(waypoint);
+    pub fn push(&mut self, node: Node) {
+        self.nodes.push(node);
     }
 
     /// Goes on by `len` bytes at `cost`, in a command that began at `entry`.
     #[inline]
     pub fn advance(&mut self, len: usize, cost: u32, entry: u32, way: Way) {
         let here = self.here();
-        self.push(Waypoint { at: here.at + len as u32, cost: here.cost + cost, entry, way });
+        self.push(Node { at: here.at + len as u32, cost: here.cost + cost, entry, way });
     }
 
     /// The commands of the cheapest way here, last first, for the part that is `bytes` at `start`.
@@ -81,8 +81,8 @@ impl Path {
     pub fn commands(&self, start: u64, bytes: &[u8]) -> impl Iterator<Item = Command> {
         let mut end = self.here();
         std::iter::from_fn(move || {
-            let begin = self.waypoints[end.entry as usize];
-            let Waypoint { at, way, .. } = std::mem::replace(&mut end, begin);
+            let begin = self.nodes[end.entry as usize];
+            let Node { at, way, .. } = std::mem::replace(&mut end, begin);
             let (to, len) = (start + u64::from(begin.at), u64::from(at - begin.at));
             (at > 0).then(|| match way {
                 Way::ADD => Command::add(to, len),
@@ -92,7 +92,7 @@ impl Path {
         })
     }
 
-    /// The waypoint from which a copy gets here most cheaply, and that cost without its toll.
+    /// The node from which a copy gets here most cheaply, and that cost without its opening cost.
     ///
     /// `source` and `version` are equally many bytes that lead up to here.
     pub fn cheapest_entry(&self, source: &[u8], version: &[u8], costs: &Costs) -> (u32, u32) {
@@ -101,14 +101,14 @@ impl Path {
         // The bytes up to the nearest difference that is not paid for yet.
         let mut unpaid = version.len() - common_suffix(source, version);
         let mut corrections = 0;
-        for (index, waypoint) in self.waypoints.iter().enumerate().rev() {
-            let Some(at) = (waypoint.at as usize).checked_sub(floor) else { break };
+        for (index, node) in self.nodes.iter().enumerate().rev() {
+            let Some(at) = (node.at as usize).checked_sub(floor) else { break };
             while unpaid > at && corrections <= best.1 {
                 let equal = common_suffix(&source[..unpaid - 1], &version[..unpaid - 1]);
                 corrections += if equal == 0 { costs.digit } else { costs.correction } as u32;
                 unpaid -= 1 + equal;
             }
-            let cost = waypoint.cost + corrections;
+            let cost = node.cost + corrections;
             if cost < best.1 {
                 best = (index as u32, cost);
             } else if cost > best.1 + 3 * costs.correction as u32 {

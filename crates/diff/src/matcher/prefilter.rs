@@ -12,7 +12,7 @@ const CHUNK: u64 = 1 << 19;
 
 /// Fills for the constant parts of `new`, nothing for the unchanged ones, and for the rest adds
 /// of at most a chunk.
-pub(super) fn survey(old: Data, new: Data) -> Vec<Command> {
+pub(super) fn prefilter(old: Data, new: Data) -> Vec<Command> {
     let chunks = (0..new.len().div_ceil(CHUNK) as usize).into_par_iter().flat_map_iter(|chunk| {
         let start = chunk as u64 * CHUNK;
         let mut regions = Delta::default();
@@ -20,8 +20,8 @@ pub(super) fn survey(old: Data, new: Data) -> Vec<Command> {
             let block = new.at(at, BLOCK);
             let len = block.len() as u64;
             if block != old.at(at, len) {
-                let is_run = len == BLOCK && run_length(block) == block.len();
-                let op = if is_run { Op::Fill(block[0]) } else { Op::Add { lost: false } };
+                let is_constant = len == BLOCK && run_length(block) == block.len();
+                let op = if is_constant { Op::Fill(block[0]) } else { Op::Add { lost: false } };
                 regions.push(Command { to: at, len, op });
             }
         }

@@ -15,7 +15,7 @@ use super::candidates::Sources;
 use super::index::Index;
 use super::lanes::Terms;
 use super::parser::Parser;
-use super::scout::REMEMBERED;
+use super::selector::REMEMBERED;
 use super::share;
 use super::tuning::{Costs, SMALL, Tuning};
 use crate::{Effort, Options};
@@ -27,6 +27,10 @@ const SHORTEST_PERIOD: u64 = 16;
 const MARGIN: u64 = 48;
 
 /// Replaces parts of `plan` by repeats and fills, where those are cheaper.
+///
+/// # Errors
+///
+/// If the monitor cancels. The plan is valid all the same.
 pub fn find_repeats(
     plan: &mut Plan,
     old: Data,
@@ -131,13 +135,13 @@ fn price(
     terms: &mut Vec<Terms>,
 ) {
     let offset = command.from().map(|from| from.wrapping_sub(command.to));
-    let toll = offset.map_or(costs.add, |offset| {
+    let opening = offset.map_or(costs.add, |offset| {
         costs.copy(offset, &known[known.len().saturating_sub(REMEMBERED)..])
     });
     known.extend(offset);
     let price = if matches!(command.op, Op::Add { .. }) { costs.literal } else { 0 };
     let first = terms.len();
-    terms.extend(part.clone().map(|_| Terms { price, toll }));
+    terms.extend(part.clone().map(|_| Terms { price, opening }));
     // The corrections of a long copy may be addresses, which prediction makes free.
     if let (Some(from), true) = (command.within(part.clone()).from(), command.len <= 2 * MARGIN) {
         let source = if matches!(command.op, Op::Repeat { .. }) { new } else { old };
@@ -146,8 +150,8 @@ fn price(
             terms.price = costs.digit;
         }
     }
-    terms[first].toll = 0;
-    terms[first].price += if part.start == command.to { toll } else { 0 };
+    terms[first].opening = 0;
+    terms[first].price += if part.start == command.to { opening } else { 0 };
 }
 
 /// `step`, with `repeats` in place of what wrote their bytes.

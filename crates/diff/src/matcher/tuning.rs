@@ -1,5 +1,7 @@
 //! How densely to index, and what the parser takes things to cost.
 
+use std::ops::Range;
+
 use super::index::Sampling;
 use crate::Options;
 
@@ -54,23 +56,77 @@ impl Costs {
     }
 }
 
+/// Near what the codecs spend on recompiled programs. `ipinfo` shows a patch's own split.
+const COSTS: Costs = Costs {
+    literal: PACKED_LITERAL,
+    add: bits(6),
+    correction: bits(11),
+    digit: bits(8),
+    echo: bits(4),
+    known_copy: bits(15),
+    new_copy: bits(18),
+    // One bit to write it, and a half because far matches are seldom followed by near ones.
+    distance_bit: bits(3) / 2,
+};
+
+/// A literal with no model but the frequency of bytes; with one that has had a small file to learn
+/// from; and with one that has had a large file.
+const PLAIN_LITERAL: i16 = bits(27) / 4;
+const COLD_LITERAL: i16 = bits(11) / 2;
+const PACKED_LITERAL: i16 = bits(17) / 4;
+
+const fn bits(count: i16) -> i16 {
+    4 * count
+}
+
 /// Files up to this size get the best effort by default. That takes no time, and firmware is where
 /// each byte counts.
 pub(super) const SMALL: u64 = 2 << 20;
 
+/// An index with this many samples is built in a few milliseconds, so it is never thinned for time.
+const FREE_SAMPLES: u64 = 1 << 21;
+
+/// One with more has outgrown every cache, and by default it grows only slowly from there.
+const CACHED_SAMPLES: u64 = 8 << 20;
+
+/// An entry has 32 bits for a sample's number, and needs a few of them for its check.
+const SAMPLE_NUMBER_BITS: u32 = 30;
+
+/// When the parser asks the indexes, and when it saves the time.
+#[derive(Clone)]
+pub(super) struct Search {
+    /// A copy may skip a search if it has at most this many differences in its next 64 bytes.
+    pub tolerance: u32,
+    /// The logs of how many searches in a row it may skip, at first and at most.
+    pub backoff_bits: Range<u32>,
+    /// A copy with this many equal bytes ahead goes on without the other lanes.
+    pub lead: u64,
+    /// So do literals, if each copy misses this many bytes of the group.
+    pub miss_limit: u32,
+    /// After `1 << skip_bits` bytes without a match, the search begins to skip.
+    pub skip_bits: u32,
+}
+
+impl Search {
+    fn new(effort: Effort) -> Self {
+        match effort {
+            Effort::Fast => {
+                Self { tolerance: 32, backoff_bits: 3..6, lead: 8, miss_limit: 8, skip_bits: 4 }
+            }
+            Effort::Default => {
+                Self { tolerance: 16, backoff_bits: 0..5, lead: 16, miss_limit: 12, skip_bits: 10 }
+            }
+            Effort::Best => {
+                Self { tolerance: 4, backoff_bits: 0..5, lead: 24, miss_limit: 14, skip_bits: 14 }
+            }
+        }
+    }
+}
+
 pub(super) struct Tuning {
     pub samplings: Vec<Sampling>,
     pub costs: Costs,
-    /// A copy may be spared a search if it has at most this many differences in its next 64 bytes.
-    pub tolerance: u32,
-    /// The logs of how many searches in a row it is spared, at first and at most.
-    pub trust: (u32, u32),
-    /// A copy with this many equal bytes ahead goes on without a contest.
-    pub lead: u64,
-    /// Nor is there one among literals, if each copy misses this many bytes of the window.
-    pub hopeless: u32,
-    /// After `1 << patience` bytes without a match, the search begins to skip.
-    pub patience: u32,
+    pub search: Search,
 }
 
 /// Whether a file is too large to stay mapped. Then each false lead costs a page fault, and only
@@ -79,28 +135,9 @@ fn is_paged(options: &Options, size: u64) -> bool {
     size > options.memory / 2
 }
 
-const fn sampling(key: usize, stride: u64, breadth: usize) -> Sampling {
-    Sampling { key, stride, breadth }
-}
-
 impl Tuning {
     fn new(effort: Effort, samplings: Vec<Sampling>, literal: i16) -> Self {
-        let costs = Costs {
-            literal,
-            add: 24,
-            correction: 44,
-            digit: 32,
-            echo: 16,
-            known_copy: 60,
-            new_copy: 72,
-            distance_bit: 6,
-        };
-        let (tolerance, trust, lead, hopeless, patience) = match effort {
-            Effort::Fast => (32, (3, 6), 8, 8, 4),
-            Effort::Default => (16, (0, 5), 16, 12, 10),
-            Effort::Best => (4, (0, 5), 24, 14, 14),
-        };
-        Self { samplings, costs, tolerance, trust, lead, hopeless, patience }
+        Self { samplings, costs: Costs { literal, ..COSTS }, search: Search::new(effort) }
     }
 
     /// For `open` bytes of the version that are to be found in a reference of `size` bytes.
@@ -113,38 +150,54 @@ impl Tuning {
         };
         // Long keys find where things have moved to, and short ones the scraps in between.
         let mut samplings = match effort {
-            Effort::Fast => vec![sampling(24, 63, 1)],
-            Effort::Default => vec![sampling(24, 13, 1), sampling(6, 3, 1)],
-            Effort::Best => vec![sampling(16, 3, 8), sampling(5, 1, 8)],
+            Effort::Fast => vec![Sampling { key: 24, stride: 63, breadth: 1 }],
+            Effort::Default => vec![
+                Sampling { key: 24, stride: 13, breadth: 1 },
+                Sampling { key: 6, stride: 3, breadth: 1 },
+            ],
+            Effort::Best => vec![
+                Sampling { key: 16, stride: 3, breadth: 8 },
+                Sampling { key: 5, stride: 1, breadth: 8 },
+            ],
         };
         if is_paged(options, size) {
             samplings.truncate(1);
         }
-        // A codec learns little from a small file.
         let literal = match options.literals {
-            Literals::Plain => 27,
-            Literals::Compressed if is_small => 22,
-            Literals::Compressed => 17,
+            Literals::Plain => PLAIN_LITERAL,
+            Literals::Compressed if is_small => COLD_LITERAL,
+            Literals::Compressed => PACKED_LITERAL,
         };
         let mut tuning = Self::new(effort, samplings, literal);
-        // A dense index of much is not worth its time for the sake of little, and by default
-        // neither is one that has long outgrown every cache.
+        // A dense index of much is not worth its time for the sake of little.
         let worthwhile = match effort {
             Effort::Best => 4 * open,
-            _ => open.min(8 << 20).max(open / 8),
+            _ => open.min(CACHED_SAMPLES).max(open / 8),
         };
-        tuning.thin(size, size, worthwhile.max(1 << 21).min(options.memory / Sampling::BYTES));
+        tuning.thin(size, size, worthwhile.max(FREE_SAMPLES).min(options.memory / Sampling::BYTES));
         tuning
     }
 
     /// For repeats among `open` bytes of a version of `size` bytes.
     pub fn for_repeats(options: &Options, size: u64, open: u64) -> Self {
         let (samplings, literal) = match (options.effort, options.literals) {
-            (Effort::Fast, _) => (vec![sampling(32, 61, 2)], 17),
-            _ if is_paged(options, size) => (vec![sampling(64, 31, 1)], 17),
-            (_, Literals::Plain) => (vec![sampling(16, 1, 8), sampling(4, 1, 24)], 27),
-            (Effort::Default, _) if size > SMALL => (vec![sampling(16, 5, 4)], 17),
-            _ => (vec![sampling(8, 1, 16)], 17),
+            (Effort::Fast, _) => {
+                (vec![Sampling { key: 32, stride: 61, breadth: 2 }], PACKED_LITERAL)
+            }
+            _ if is_paged(options, size) => {
+                (vec![Sampling { key: 64, stride: 31, breadth: 1 }], PACKED_LITERAL)
+            }
+            (_, Literals::Plain) => (
+                vec![
+                    Sampling { key: 16, stride: 1, breadth: 8 },
+                    Sampling { key: 4, stride: 1, breadth: 24 },
+                ],
+                PLAIN_LITERAL,
+            ),
+            (Effort::Default, _) if size > SMALL => {
+                (vec![Sampling { key: 16, stride: 5, breadth: 4 }], PACKED_LITERAL)
+            }
+            _ => (vec![Sampling { key: 8, stride: 1, breadth: 16 }], PACKED_LITERAL),
         };
         let mut tuning = Self::new(options.effort, samplings, literal);
         tuning.thin(size, open, options.memory / 2 / Sampling::BYTES);
@@ -153,7 +206,7 @@ impl Tuning {
 
     /// Widens the strides until `indexed` bytes out of `size` make at most `most` samples.
     fn thin(&mut self, size: u64, indexed: u64, most: u64) {
-        let most = most.clamp(1 << 10, 1 << 29);
+        let most = most.clamp(1 << 10, 1 << (SAMPLE_NUMBER_BITS - 1));
         let count = |all: &[Sampling]| all.iter().map(|one| indexed / one.stride).sum::<u64>();
         // Short keys are for short matches, which a sparse index would miss anyway.
         if count(&self.samplings) > 8 * most {
@@ -162,7 +215,8 @@ impl Tuning {
         let count = count(&self.samplings).max(most);
         for sampling in &mut self.samplings {
             // An odd stride meets every phase of aligned records.
-            sampling.stride = (sampling.stride * count).div_ceil(most).max(size >> 30) | 1;
+            sampling.stride =
+                (sampling.stride * count).div_ceil(most).max(size >> SAMPLE_NUMBER_BITS) | 1;
         }
     }
 }

@@ -15,12 +15,21 @@ use ipdelta_format::Foreign;
 use ipdelta_host::{Cancelled, Input};
 
 /// Makes a patch that turns `old` into `new` in place, with the default options.
+///
+/// # Errors
+///
+/// [`DiffError::System`] if there is no thread or temporary file to be had.
 pub fn diff(old: &[u8], new: &[u8]) -> Result<Vec<u8>, DiffError> {
     DiffOptions::new().diff(old, new)
 }
 
 impl DiffOptions {
     /// Makes a patch that turns `old` into `new`, and proves that it does.
+    ///
+    /// # Errors
+    ///
+    /// [`DiffError::Options`], [`DiffError::Memory`] or [`DiffError::Ram`] if the options cannot be
+    /// met; [`DiffError::System`]; [`DiffError::Cancelled`].
     pub fn diff(&self, old: &[u8], new: &[u8]) -> Result<Vec<u8>, DiffError> {
         let mut patch = Vec::new();
         self.session()?.diff(Files { old: old.into(), new: new.into() }, &mut patch)?;
@@ -32,6 +41,11 @@ impl DiffOptions {
     /// Either path may be a block device, a pipe, or `-` for standard input. The files are mapped,
     /// so they must not change meanwhile. Pipes, and patches of over 16 MiB, pass through the
     /// temporary folder.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`Self::diff`], [`DiffError::Read`], and [`DiffError::Unproven`] if a file has
+    /// changed. Only after [`DiffError::Write`] has anything been written.
     pub fn diff_files(
         &self,
         old: impl AsRef<Path>,

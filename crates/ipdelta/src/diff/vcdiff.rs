@@ -17,6 +17,10 @@ impl DiffOptions {
     ///
     /// Such a patch is not in place, not compressed, and has no checksums. Options that would make
     /// it so are refused. The proof rebuilds a new file of over 16 MiB in the temporary folder.
+    ///
+    /// # Errors
+    ///
+    /// As [`Self::diff_files`].
     pub fn diff_files_to_vcdiff(
         &self,
         old: impl AsRef<Path>,

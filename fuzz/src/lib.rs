@@ -4,13 +4,14 @@ use ipdelta_apply::file::Options;
 use ipdelta_apply::{Area, Storage, run_step};
 use ipdelta_format::predict::Predictors;
 use ipdelta_format::{
-    Codec, Entry, Error, Hasher, Header, Item, Layout, Ledger, Opened, Reader, Writer, hash,
+    Codec, Entry, Error, Hasher, Header, Item, Layout, Ledger, Opened, Reader, Version, Writer,
+    hash,
 };
 
 /// The patch whose header has these bytes, and whose frames carry `payload`.
 pub fn frame(header: &[u8], payload: &[u8]) -> Result<Vec<u8>, Error> {
     let opened = Opened::read(&mut &header[..])?;
-    let (mut patch, mut digest) = (header[..opened.len.into()].to_vec(), opened.digest);
+    let (mut patch, mut digest) = (header[..opened.len as usize].to_vec(), opened.digest);
     let mut pieces = payload.chunks(opened.header.frame_size()).peekable();
     while let Some(piece) = pieces.next() {
         let is_last = pieces.peek().is_none();
@@ -64,6 +65,7 @@ impl Job {
             input.split_first_chunk()?;
         let old: Vec<u8> = (0..old_size).map(|index| hash(&[index]) as u8).collect();
         let mut header = Header {
+            version: Version::V1,
             predictors: Predictors::supported(predictors.into())?,
             old_size: old_size.into(),
             new_size: new_size.into(),

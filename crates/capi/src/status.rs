@@ -68,7 +68,9 @@ impl From<Error<()>> for Status {
             Error::Verify => Self::Verify,
             Error::Patch(PatchError::Unreadable) => Self::Unreadable,
             Error::Patch(PatchError::NotAPatch | PatchError::Foreign(_)) => Self::NotAPatch,
-            Error::Patch(PatchError::TooNew(_) | PatchError::Unsupported) => Self::Unsupported,
+            Error::Patch(
+                PatchError::TooNew(_) | PatchError::Unsupported | PatchError::Extension(_),
+            ) => Self::Unsupported,
             _ => Self::Damaged,
         }
     }

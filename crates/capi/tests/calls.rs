@@ -7,7 +7,7 @@ use std::ptr::{null, null_mut};
 
 use ipdelta_capi::*;
 use ipdelta_format::predict::Predictors;
-use ipdelta_format::{Codec, Command, Header, Layout, Writer, hash};
+use ipdelta_format::{Codec, Command, Header, Layout, Version, Writer, hash};
 
 const OLD: [u8; 512] = [1; 512];
 const NEW: [u8; 512] = [2; 512];
@@ -54,6 +54,7 @@ unsafe extern "C" fn read_patch(context: *mut c_void, at: u32, buffer: *mut u8, 
 
 fn patch_bytes() -> Vec<u8> {
     let header = Header {
+        version: Version::V1,
         predictors: Predictors::NONE,
         old_size: 512,
         new_size: 512,

@@ -2,7 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
-use ipdelta::{Compression, DiffError, DiffOptions, DiffReport, Effort, Flash, Policy};
+use ipdelta::{
+    Compression, DiffError, DiffOptions, DiffReport, Effort, Flash, FormatVersion, Policy,
+};
 use serde_json::json;
 
 use crate::console::Console;
@@ -45,6 +47,9 @@ pub struct OutputArgs {
     #[arg(long)]
     best: bool,
 
+    /// Write this patch format, for older appliers [default: 2, but 1 with --flash]
+    #[arg(long, value_name = "VERSION", value_parser = format_version)]
+    compat: Option<FormatVersion>,
     /// How cycles among the copies are broken
     #[arg(long, value_enum, ignore_case = true, default_value = "trim")]
     policy: PolicyArg,
@@ -90,6 +95,12 @@ fn small_size(text: &str) -> Result<u32, String> {
     size::parse(text)?.try_into().map_err(|_| "that must be under 4g".to_owned())
 }
 
+/// Parses the value of `--compat`.
+pub fn format_version(text: &str) -> Result<FormatVersion, String> {
+    let known = text.trim().parse().ok().and_then(FormatVersion::from_number);
+    known.ok_or(format!("give a patch format from 1 to {}", FormatVersion::NEWEST.number()))
+}
+
 fn is_stdout(path: Option<&Path>) -> bool {
     path.is_none_or(|path| path == Path::new("-"))
 }
@@ -111,6 +122,7 @@ impl OutputArgs {
             .in_place(!self.no_convert)
             .threads(self.threads.unwrap_or(0))
             .monitor(console.monitor());
+        options = self.compat.into_iter().fold(options, DiffOptions::compat);
         if let Some(codec) = self.codec {
             options = options.compression(match codec {
                 CodecArg::None => Compression::None,

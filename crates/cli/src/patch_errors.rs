@@ -19,7 +19,9 @@ pub fn bad_patch(patch: &Path, old: Option<&Path>, error: FormatError) -> Failur
     let way_out = match error {
         FormatError::Foreign(kind) => foreign::way_out(kind, patch, &old),
         FormatError::NotAPatch => "check its name and the order of the arguments".into(),
-        FormatError::TooNew(_) | FormatError::Unsupported => "upgrade ipdelta".into(),
+        FormatError::TooNew(_) | FormatError::Unsupported | FormatError::Extension(_) => {
+            "upgrade ipdelta".into()
+        }
         FormatError::Truncated | FormatError::Checksum => "download or copy it again".into(),
         _ => "make it again with ipdiff".into(),
     };

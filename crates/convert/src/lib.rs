@@ -19,7 +19,8 @@ mod trim;
 
 pub use crwi::Crwi;
 
-use ipdelta_format::{Command, Delta, Header, Layout, Op, Plan};
+use ipdelta_format::{Command, Header, Layout, Op};
+use ipdelta_plan::{Delta, Plan};
 
 use origins::Origins;
 use steps::Steps;

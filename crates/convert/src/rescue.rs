@@ -2,7 +2,8 @@
 
 use std::ops::Range;
 
-use ipdelta_format::{Command, Intervals, Layout, Op, Plan, Timeline};
+use ipdelta_format::{Command, Intervals, Layout, Op};
+use ipdelta_plan::{Plan, Timeline};
 
 use crate::origins::Origins;
 use crate::scratch::{self, Loss};

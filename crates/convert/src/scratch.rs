@@ -3,7 +3,8 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use ipdelta_format::{Command, Intervals, Op, Plan};
+use ipdelta_format::{Command, Intervals, Op};
+use ipdelta_plan::Plan;
 
 /// Bytes of the reference that are overwritten before their copy runs.
 pub(crate) struct Loss {

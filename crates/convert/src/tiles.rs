@@ -6,7 +6,8 @@
 
 use std::ops::Range;
 
-use ipdelta_format::{Command, Delta, Op, overlaps};
+use ipdelta_format::{Command, Op, overlaps};
+use ipdelta_plan::Delta;
 
 /// The longest tile, unless that would make more than [`MANY`] of them.
 const GRAIN: u64 = 4096;

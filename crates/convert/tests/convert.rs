@@ -1,7 +1,8 @@
 //! Plans are run by a naive applier that shares nothing with the converter.
 
 use ipdelta_convert::{Crwi, Options, Policy, convert};
-use ipdelta_format::{Command, Delta, Layout, Op, Plan};
+use ipdelta_format::{Command, Layout, Op};
+use ipdelta_plan::{Delta, Plan};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 

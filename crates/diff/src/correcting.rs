@@ -3,8 +3,9 @@
 //! One pass puts the reference's seeds in a table of fixed size. A second scans the version and
 //! extends each match both ways, and a match that reaches back takes over recent commands.
 
-use ipdelta_format::{Command, Delta, Op};
+use ipdelta_format::{Command, Op};
 use ipdelta_host::{Cancelled, Data, PIECE, Phase};
+use ipdelta_plan::Delta;
 
 use crate::Options;
 

@@ -1,8 +1,9 @@
 //! The greedy differ: the longest match at each position, by binary search in a suffix array.
 
-use ipdelta_format::{Command, Delta};
+use ipdelta_format::Command;
 use ipdelta_host::kernels::common_prefix;
 use ipdelta_host::{Data, PIECE, Phase};
+use ipdelta_plan::Delta;
 use libsais::SuffixArrayConstruction;
 
 use crate::{Error, Options};

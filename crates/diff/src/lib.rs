@@ -14,8 +14,8 @@ mod matcher;
 
 pub use matcher::{Effort, Literals, find_repeats};
 
-use ipdelta_format::Delta;
 use ipdelta_host::{Cancelled, Data, Monitor};
+use ipdelta_plan::Delta;
 
 /// How copies are found.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -1,7 +1,8 @@
 //! The differs against brute force, and against what they promise to find.
 
 use ipdelta_diff::{Algorithm, Effort, Error, Literals, Options, diff, find_repeats};
-use ipdelta_format::{Command, Delta, Layout, Op, Plan};
+use ipdelta_format::{Command, Layout, Op};
+use ipdelta_plan::{Delta, Plan};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 

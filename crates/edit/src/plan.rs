@@ -6,7 +6,8 @@ use std::sync::Arc;
 
 use ipdelta_apply::file::Limits;
 use ipdelta_convert::{Options, convert};
-use ipdelta_format::{Codec, Command, Delta, Header, Op, Plan, Writer};
+use ipdelta_format::{Codec, Command, Header, Op, Version, Writer};
+use ipdelta_plan::{Delta, Plan};
 
 use crate::file::SourceFile;
 use crate::{Buffer, Clip, Error};
@@ -136,6 +137,7 @@ impl SavePlan {
     ) -> io::Result<()> {
         let Plan { old_size, new_size, layout, step_bits, scratch, .. } = *plan;
         let header = Header {
+            version: Version::V1,
             predictors: Default::default(),
             old_size,
             new_size,

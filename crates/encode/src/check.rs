@@ -53,7 +53,7 @@ fn wrong(Wrong(at): Wrong) -> Error {
 /// Checks that `patch`, applied in the way it is planned for, turns one file into the other.
 pub fn check(patch: impl Read, files: Files, monitor: &Monitor) -> Result<(), Error> {
     let mut source = IoSource::new(patch);
-    let opened = Opened::read(&mut source).map_err(unproven)?;
+    let (opened, _) = Opened::read_extended(&mut source).map_err(unproven)?;
     let header = opened.header;
     if (header.old_size, header.new_size) != (files.old.len(), files.new.len()) {
         return Err(unproven("its sizes are not those of the files"));

@@ -1,7 +1,8 @@
 //! Shares a device's RAM among the frame, the shift map and the codec's tables.
 
 use ipdelta_format::predict::Predictors;
-use ipdelta_format::{Codec, Header, Plan, ShiftMap};
+use ipdelta_format::{Codec, Header, ShiftMap};
+use ipdelta_plan::Plan;
 use rayon::prelude::*;
 
 use crate::learn::Learned;
@@ -24,7 +25,13 @@ pub(crate) fn encode(
         let mut prediction = learned.fit(entries);
         // One image has one instruction set, and a bootloader is built with no other.
         prediction.keep_only(prediction.main_instruction_set() | Predictors::POINTERS);
-        let job = Job { plan, files, prediction: &prediction, monitor: &options.monitor };
+        let job = Job {
+            plan,
+            files,
+            prediction: &prediction,
+            extensions: &options.extensions,
+            monitor: &options.monitor,
+        };
         let mut patch = Vec::new();
         job.write(header, 0, &[], &mut patch).map(|()| patch)
     };

@@ -1,7 +1,8 @@
 //! Learns from the two files which predictors suit each part of the reference, and their map.
 
 use ipdelta_format::predict::Predictors;
-use ipdelta_format::{Command, Entry, Mode, Plan, ShiftMap, Table};
+use ipdelta_format::{Command, Entry, Mode, ShiftMap, Table};
+use ipdelta_plan::Plan;
 
 use crate::Files;
 use crate::census::{self, INSTRUCTION_SETS, REGION_BITS, data_kind, instruction_set, region};

@@ -22,8 +22,9 @@ pub use settle::settle;
 
 use std::io::{self, Write};
 
-use ipdelta_format::{Codec, Command, Header, Op, Plan, Writer};
+use ipdelta_format::{Codec, Command, Extension, Header, Op, Version, Writer};
 use ipdelta_host::{Cancelled, Data, Monitor, Phase, sys};
+use ipdelta_plan::Plan;
 
 use learn::{Learned, Prediction};
 use prepare::{Prepared, Preparer};
@@ -54,6 +55,10 @@ pub enum Level {
 /// How to encode.
 #[derive(Clone, Debug)]
 pub struct Options {
+    /// The format to write.
+    pub version: Version,
+    /// What the header is to carry.
+    pub extensions: Vec<Extension>,
     /// What to spend.
     pub level: Level,
     /// The codec, if it is not the encoder's to choose.
@@ -116,6 +121,7 @@ pub fn encode(
 ) -> Result<(), Error> {
     options.monitor.begin(Phase::Encoding, plan.commands().map(|command| command.len).sum())?;
     let header = Header {
+        version: options.version,
         predictors: Default::default(),
         old_size: plan.old_size,
         new_size: plan.new_size,
@@ -139,7 +145,13 @@ pub fn encode(
     drop(learned);
     let prediction = trial::worthwhile(prediction, plan, files, header, options.memory)?;
     sys::drop_free_pages();
-    let job = Job { plan, files, prediction: &prediction, monitor: &options.monitor };
+    let job = Job {
+        plan,
+        files,
+        prediction: &prediction,
+        extensions: &options.extensions,
+        monitor: &options.monitor,
+    };
     codecs::encode(&job, header, options, out)
 }
 
@@ -148,6 +160,7 @@ struct Job<'a> {
     plan: &'a Plan,
     files: Files<'a>,
     prediction: &'a Prediction,
+    extensions: &'a [Extension],
     monitor: &'a Monitor,
 }
 
@@ -161,7 +174,8 @@ impl Job<'_> {
         out: &mut dyn Write,
     ) -> Result<(), Error> {
         let header = Header { predictors: self.prediction.predictors(), ..header };
-        let mut writer = Writer::new(&header, &self.prediction.tables, zstd_level, out)?;
+        let mut writer =
+            Writer::extended(&header, self.extensions, &self.prediction.tables, zstd_level, out)?;
         let mut words = Vec::new();
         let preparer = Preparer::new(self.files, self.prediction, &mut words);
         let mut steps = &self.plan.steps[..];

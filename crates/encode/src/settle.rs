@@ -1,6 +1,7 @@
 //! Drops the copies of bytes that stay where they are.
 
-use ipdelta_format::{Delta, Op};
+use ipdelta_format::Op;
+use ipdelta_plan::Delta;
 
 use crate::Files;
 

@@ -4,8 +4,9 @@
 //! and their corrections may have compressed better than the map does.
 
 use ipdelta_format::predict::Predictors;
-use ipdelta_format::{Codec, Header, Op, Plan, Table};
+use ipdelta_format::{Codec, Header, Op, Table};
 use ipdelta_host::Monitor;
+use ipdelta_plan::Plan;
 use rayon::prelude::*;
 
 use crate::census::INSTRUCTION_SETS;
@@ -47,7 +48,7 @@ pub(crate) fn worthwhile(
         let (mut patch, monitor) = (Vec::new(), &Monitor::default());
         let header =
             Header { codec: Codec::Zstd { block_bits: most_block_bits(memory) }, ..header };
-        Job { plan, files, prediction, monitor }
+        Job { plan, files, prediction, extensions: &[], monitor }
             .write(header, 1, &[], &mut patch)
             .map(|()| patch.len())
     };

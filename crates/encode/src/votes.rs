@@ -1,7 +1,8 @@
 //! Collects what the sites in a plan's copies say about where their targets have moved.
 
 use ipdelta_format::predict::{Predictors, Vote, Window};
-use ipdelta_format::{Command, Op, Plan};
+use ipdelta_format::{Command, Op};
+use ipdelta_plan::Plan;
 use rayon::prelude::*;
 
 use crate::Files;

@@ -1,7 +1,8 @@
 //! The self-check must catch each way in which a patch can be wrong.
 
 use ipdelta_encode::{Error, Files, Level, Options, check, encode};
-use ipdelta_format::{Command, Layout, Plan, hash};
+use ipdelta_format::{Command, Layout, hash};
+use ipdelta_plan::Plan;
 
 const OLD: &[u8] = b"0123456789abcdefGHIJKLMNOPQRSTUV";
 const SWAPPED: &[u8] = b"GHIJKLMNOPQRSTUV0123456789abcdef";
@@ -18,8 +19,15 @@ fn verdict(steps: &[&[Command]], new: &[u8]) -> Result<(), String> {
         steps,
     };
     let monitor = Default::default();
-    let options =
-        Options { level: Level::Default, compression: None, ram: None, memory: 1 << 26, monitor };
+    let options = Options {
+        version: Default::default(),
+        extensions: Vec::new(),
+        level: Level::Default,
+        compression: None,
+        ram: None,
+        memory: 1 << 26,
+        monitor,
+    };
     let (files, mut patch) = (Files { old: OLD.into(), new: SWAPPED.into() }, Vec::new());
     encode(&plan, files, [hash(OLD), hash(SWAPPED)], &options, &mut patch).unwrap();
     check(&patch[..], Files { new: new.into(), ..files }, &options.monitor).map_err(|error| {

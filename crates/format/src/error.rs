@@ -1,6 +1,6 @@
 //! What can be wrong with a patch.
 
-use crate::{FORMAT_VERSION, Foreign};
+use crate::{Foreign, Name, Version};
 
 /// Why a patch cannot be read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -21,7 +21,7 @@ pub enum Error {
     #[error("this is not an ipdelta patch")]
     NotAPatch,
     /// A later release wrote the patch.
-    #[error("the patch has format version {0}, and this build reads version {FORMAT_VERSION}")]
+    #[error("the patch has format version {0}, and this build reads up to {newest}", newest = Version::NEWEST.number())]
     TooNew(u8),
     /// The patch needs a predictor, a codec or a layout that this build lacks.
     #[error("the patch needs a feature that this build lacks")]
@@ -38,6 +38,9 @@ pub enum Error {
         /// The size that would do.
         needed: u32,
     },
+    /// The patch requires an extension that its reader does not know.
+    #[error("the patch needs the extension {0}, which is unknown here")]
+    Extension(Name),
 }
 
 /// A rule of the format that a patch breaks.

@@ -1,25 +1,9 @@
 //! The header: what a patch is for, and what applying it takes.
-//!
-//! ```text
-//! magic (8) | version (1) | length (1) | fields, by bincode (length) | checksum (4)
-//! ```
 
 use crate::codec::adaptive;
 use crate::grammar::Offset;
-use crate::number::word;
 use crate::predict::Predictors;
-use crate::source::{read_exact, read_up_to};
-use crate::{Error, Flaw, Foreign, ShiftMap, Source, hash};
-
-/// The first bytes of every patch. As in PNG, a text-mode transfer damages them visibly.
-pub const MAGIC: [u8; 8] = *b"\x89IPD\r\n\x1a\n";
-
-/// The format version that this build writes.
-pub const FORMAT_VERSION: u8 = 1;
-
-const PREFIX: usize = MAGIC.len() + 2;
-const MAX_FIELDS: usize = 64;
-const CHECKSUM: usize = 4;
+use crate::{Error, Flaw, ShiftMap, Version};
 
 /// The storage that a patch's order of commands is safe for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -30,6 +14,8 @@ pub enum Layout {
     InPlace,
     /// In place, and each step is one erase sector.
     Flash,
+    /// In place, front to back. The applier moves the bytes that are still needed out of the way.
+    Sweep,
 }
 
 /// How the symbols of a patch become bytes.
@@ -54,6 +40,8 @@ pub enum Codec {
 /// Everything that an applier must know before it begins.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Header {
+    /// The version of the format, which decides what the other fields may hold.
+    pub version: Version,
     /// The predictors that the patch uses: its required features.
     pub predictors: Predictors,
     /// The size of the reference.
@@ -99,7 +87,7 @@ fn as_bytes<S: serde::Serializer>(hashes: &[u64; 2], serializer: S) -> Result<S:
 
 impl Fields {
     /// Reads what bincode writes. Its own decoder would take a sixth of a bootloader's code.
-    fn parse(mut bytes: &[u8]) -> Option<Self> {
+    fn parse(bytes: &mut &[u8]) -> Option<Self> {
         let mut numbers = [0; 7];
         for (index, number) in numbers.iter_mut().enumerate() {
             // A varint is a byte below 251, or 251, 252 or 253 and then two, four or eight bytes.
@@ -113,7 +101,7 @@ impl Fields {
             *number = digits.iter().rfold(0, |number, &digit| number << 8 | u64::from(digit));
         }
         let [features, old_size, new_size, scratch, map_entries, hashes @ ..] = numbers;
-        let shape = bytes.try_into().ok()?;
+        let shape = bytes.split_off(..6)?.try_into().ok()?;
         Some(Self { features, old_size, new_size, scratch, map_entries, hashes, shape })
     }
 }
@@ -157,7 +145,7 @@ impl Header {
             + match self.layout {
                 Layout::Flash => Self::FLASH_BUFFER,
                 // A command before and after prediction, and the step's output.
-                Layout::Separate | Layout::InPlace => 3 * self.step_size(),
+                Layout::Separate | Layout::InPlace | Layout::Sweep => 3 * self.step_size(),
             }
     }
 
@@ -173,14 +161,18 @@ impl Header {
         codec
             && self.old_size <= Self::MAX_SIZE
             && self.new_size <= Self::MAX_SIZE
-            && matches!((self.step_bits, self.frame_bits), (4..=17, 5..=20))
+            && matches!((self.step_bits, self.frame_bits), (4.., 5..=20))
+            && self.step_bits <= self.version.max_step_bits()
             && self.map_entries <= Self::MAX_MAP_ENTRIES
     }
 
+    /// Takes the fixed fields off the front of `bytes` (`docs/format.md`, "Header").
     #[inline(always)]
-    fn from_fields(fields: &Fields) -> Result<Self, Error> {
+    pub(crate) fn parse(version: Version, bytes: &mut &[u8]) -> Result<Self, Error> {
+        let fields = Fields::parse(bytes).ok_or(Flaw::Header)?;
         let [layout, step_bits, frame_bits, codec, bits, depth] = fields.shape;
         let header = Self {
+            version,
             predictors: Predictors::supported(fields.features).ok_or(Error::Unsupported)?,
             old_size: fields.old_size,
             new_size: fields.new_size,
@@ -190,26 +182,30 @@ impl Header {
                 0 => Layout::Separate,
                 1 => Layout::InPlace,
                 2 => Layout::Flash,
+                3 => Layout::Sweep,
                 _ => return Err(Error::Unsupported),
             },
             step_bits,
             frame_bits,
             codec: match (codec, bits, depth) {
                 (0, 0, 0) => Codec::None,
-                (1, block_bits, 0) if cfg!(feature = "std") => Codec::Zstd { block_bits },
+                (1, block_bits, 0) => Codec::Zstd { block_bits },
                 (2, table_bits, depth) => Codec::Adaptive { table_bits, depth },
                 _ => return Err(Error::Unsupported),
             },
             scratch: fields.scratch as u32,
             map_entries: fields.map_entries as u32,
         };
+        if !header.is_supported() {
+            return Err(Error::Unsupported);
+        }
         let fit = (fields.scratch | fields.map_entries) >> u32::BITS == 0;
         if fit && header.is_valid() { Ok(header) } else { Err(Flaw::Header.into()) }
     }
 
-    /// The header's bytes, and the digest that the first frame's checksum starts from.
+    /// The fixed fields.
     #[cfg(feature = "std")]
-    pub(crate) fn to_bytes(self) -> (Vec<u8>, u64) {
+    pub(crate) fn fields(&self) -> Vec<u8> {
         let (codec, bits, depth) = match self.codec {
             Codec::None => (0, 0, 0),
             Codec::Zstd { block_bits } => (1, block_bits, 0),
@@ -224,85 +220,10 @@ impl Header {
             hashes: [self.old_hash, self.new_hash],
             shape: [self.layout as u8, self.step_bits, self.frame_bits, codec, bits, depth],
         };
-        let mut buffer = [0; MAX_FIELDS];
+        let mut buffer = [0; 64];
         let len =
             bincode::serde::encode_into_slice(fields, &mut buffer, bincode::config::standard())
                 .expect("the fields take at most 53 bytes");
-        let mut bytes = [&MAGIC, &[FORMAT_VERSION, len as u8][..], &buffer[..len]].concat();
-        let digest = hash(&bytes);
-        bytes.extend((digest as u32).to_le_bytes());
-        (bytes, digest)
-    }
-}
-
-/// A patch whose header has been read and checked.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Opened {
-    /// The header.
-    pub header: Header,
-    /// The hash of the header's bytes.
-    pub digest: u64,
-    /// The number of those bytes, checksum included.
-    pub len: u8,
-}
-
-impl Opened {
-    /// Reads the header, and leaves `source` at the first frame.
-    #[inline(never)]
-    pub fn read(source: &mut impl Source) -> Result<Self, Error> {
-        let mut bytes = [0; PREFIX + MAX_FIELDS + CHECKSUM];
-        let count = read_up_to(source, bytes.split_at_mut(PREFIX).0)?;
-        if (0..count.min(MAGIC.len())).any(|index| bytes[index] != MAGIC[index]) {
-            // A device has nobody to tell, and no room for the names.
-            let foreign = bytes.get(..count).filter(|_| cfg!(feature = "std"));
-            return Err(foreign.and_then(Foreign::sniff).map_or(Error::NotAPatch, Error::Foreign));
-        }
-        if count < PREFIX {
-            return Err(Error::Truncated);
-        }
-        let (version, len) = (bytes[PREFIX - 2], usize::from(bytes[PREFIX - 1]));
-        if version > FORMAT_VERSION {
-            return Err(Error::TooNew(version));
-        }
-        if version == 0 || len > MAX_FIELDS {
-            return Err(Flaw::Header.into());
-        }
-        let end = PREFIX + len;
-        read_exact(source, bytes.get_mut(PREFIX..end + CHECKSUM).ok_or(Flaw::Header)?)?;
-        let digest = hash(&bytes[..end]);
-        if word(&bytes, end) != digest as u32 {
-            return Err(Error::Checksum);
-        }
-        let header = Header::from_fields(&Fields::parse(&bytes[PREFIX..end]).ok_or(Flaw::Header)?)?;
-        Ok(Self { header, digest, len: (end + CHECKSUM) as u8 })
-    }
-}
-
-#[cfg(all(test, feature = "std"))]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn parses_every_width_of_number_that_bincode_writes() {
-        for size in [0, 250, 251, 0xffff, 0x1_0000, u32::MAX.into(), 1 << 32, Header::MAX_SIZE] {
-            let header = Header {
-                predictors: Predictors::THUMB,
-                old_size: size,
-                new_size: size / 2,
-                old_hash: 0x0102_0304_0506_07ff,
-                new_hash: size,
-                layout: Layout::Flash,
-                step_bits: 12,
-                frame_bits: 8,
-                codec: Codec::Adaptive { table_bits: 9, depth: 3 },
-                scratch: size as u32,
-                map_entries: 251,
-            };
-            let (bytes, _) = header.to_bytes();
-            assert_eq!(Opened::read(&mut &bytes[..]).map(|opened| opened.header), Ok(header));
-            let fields = &bytes[PREFIX..bytes.len() - CHECKSUM];
-            assert!((0..fields.len()).all(|len| Fields::parse(&fields[..len]).is_none()));
-            assert!(Fields::parse(&[fields, &[0]].concat()).is_none());
-        }
+        buffer[..len].to_vec()
     }
 }

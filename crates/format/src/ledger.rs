@@ -99,7 +99,7 @@ impl Ledger {
     }
 
     fn check_reference(&self, reads: Range<u64>) -> Result<(), Flaw> {
-        if self.header.layout == Layout::Separate {
+        if matches!(self.header.layout, Layout::Separate | Layout::Sweep) {
             return Ok(());
         }
         require(!self.before.intersects(&reads), Flaw::Conflict)?;
@@ -126,9 +126,9 @@ impl Ledger {
     fn check_order(&mut self, command: &Command) -> Result<(), Flaw> {
         let in_order = match (self.header.layout, command.op) {
             (Layout::InPlace, _) => true,
-            (Layout::Separate, Op::Save { .. } | Op::Restore { .. }) => false,
-            (Layout::Separate, Op::Repeat { from }) if from >= command.to => false,
-            (Layout::Separate, _) => command.to >= self.write_end,
+            (Layout::Separate | Layout::Sweep, Op::Save { .. } | Op::Restore { .. }) => false,
+            (Layout::Separate | Layout::Sweep, Op::Repeat { from }) if from >= command.to => false,
+            (Layout::Separate | Layout::Sweep, _) => command.to >= self.write_end,
             (Layout::Flash, _) => self.is_in_sector_order(command),
         };
         require(in_order, Flaw::Order)

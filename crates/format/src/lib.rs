@@ -15,26 +15,32 @@
 mod codec;
 mod command;
 mod error;
+mod extension;
 mod foreign;
 mod frame;
 mod grammar;
 mod header;
 mod map;
 mod number;
+mod opened;
 pub mod predict;
 mod reader;
 #[cfg(any(test, not(feature = "std")))]
 mod small_hasher;
 mod source;
+mod version;
 
 pub use command::{Command, Op};
 pub use error::{Error, Flaw};
+pub use extension::Name;
 pub use foreign::Foreign;
 pub use grammar::Mode;
-pub use header::{Codec, FORMAT_VERSION, Header, Layout, MAGIC, Opened};
+pub use header::{Codec, Header, Layout};
 pub use map::{Entry, ShiftMap, Table};
+pub use opened::{MAGIC, Opened};
 pub use reader::{Item, Reader};
 pub use source::{Source, Unreadable};
+pub use version::Version;
 
 #[cfg(feature = "std")]
 mod corrections;
@@ -43,17 +49,15 @@ mod intervals;
 #[cfg(feature = "std")]
 mod ledger;
 #[cfg(feature = "std")]
-mod plan;
-#[cfg(feature = "std")]
 mod writer;
 
 #[cfg(feature = "std")]
 pub use {
     codec::Breakdown,
     corrections::Corrections,
+    extension::Extension,
     intervals::{Intervals, overlaps},
     ledger::Ledger,
-    plan::{Delta, Plan, Timeline},
     source::IoSource,
     writer::Writer,
 };

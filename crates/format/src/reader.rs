@@ -46,7 +46,7 @@ pub struct Reader<'m, S> {
     body: Body,
     in_step: bool,
     #[cfg(feature = "std")]
-    header_len: u8,
+    header_len: u32,
 }
 
 /// The memory of the frame, the shift map and the codec.

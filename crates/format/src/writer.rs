@@ -6,7 +6,7 @@ use crate::codec::{Encoder, Kind};
 use crate::frame::FrameWriter;
 use crate::grammar::{Cursor, RECENT, Sources, code, digit_hint, position_hint};
 use crate::number::zigzag;
-use crate::{Command, Corrections, Entry, Header, Mode, Op};
+use crate::{Command, Corrections, Entry, Extension, Header, Mode, Op};
 
 /// A patch being written.
 ///
@@ -25,17 +25,34 @@ impl<W: Write> Writer<W> {
     /// Writes the header and the absolute and relative tables of the shift map.
     ///
     /// Only the zstd codec uses `zstd_level`.
+    ///
+    /// # Errors
+    ///
+    /// If `out` fails, or if the header is one that its version cannot hold.
     pub fn new(
         header: &Header,
+        map: &[Vec<Entry>; 2],
+        zstd_level: i32,
+        out: W,
+    ) -> io::Result<Self> {
+        Self::extended(header, &[], map, zstd_level, out)
+    }
+
+    /// As [`Self::new`], for a patch with extensions.
+    ///
+    /// # Errors
+    ///
+    /// As [`Self::new`].
+    pub fn extended(
+        header: &Header,
+        extensions: &[Extension],
         map: &[Vec<Entry>; 2],
         zstd_level: i32,
         mut out: W,
     ) -> io::Result<Self> {
         let header = Header { map_entries: (map[0].len() + map[1].len()) as u32, ..*header };
-        if !header.is_valid() {
-            return Err(io::Error::new(io::ErrorKind::InvalidInput, crate::Flaw::Header));
-        }
-        let (bytes, digest) = header.to_bytes();
+        let invalid = || io::Error::new(io::ErrorKind::InvalidInput, crate::Flaw::Header);
+        let (bytes, digest) = header.to_bytes(extensions).ok_or_else(invalid)?;
         out.write_all(&bytes)?;
         let frames = FrameWriter::new(out, header.frame_size(), digest);
         let encoder = Encoder::new(header.codec, zstd_level, frames);

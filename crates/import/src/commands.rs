@@ -1,6 +1,7 @@
 //! Collects a patch's commands in bounded memory.
 
-use ipdelta_format::{Command, Delta};
+use ipdelta_format::Command;
+use ipdelta_plan::Delta;
 
 use crate::Error;
 

@@ -20,8 +20,8 @@ mod store;
 mod tidy;
 mod vcdiff;
 
-use ipdelta_format::Delta;
 use ipdelta_host::{Data, Monitor, Pager};
+use ipdelta_plan::Delta;
 
 pub use error::{Error, Feature};
 pub use kind::Format;

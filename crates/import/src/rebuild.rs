@@ -2,8 +2,9 @@
 
 use std::ops::Range;
 
-use ipdelta_format::{Command, Delta, Header};
+use ipdelta_format::{Command, Header};
 use ipdelta_host::{Data, PIECE, Phase};
+use ipdelta_plan::Delta;
 
 use crate::commands::Commands;
 use crate::store::{Store, Version};

@@ -4,9 +4,10 @@
 //! chance match between. One approximate copy with a correction costs far less, and lets address
 //! prediction work. No new alignment is looked for.
 
-use ipdelta_format::{Command, Delta, Op};
+use ipdelta_format::{Command, Op};
 use ipdelta_host::Data;
 use ipdelta_host::kernels::count_differences;
+use ipdelta_plan::Delta;
 
 /// How far back a copy looks for one on its alignment, in commands and in bytes. These keep the
 /// work linear.

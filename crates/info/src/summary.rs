@@ -3,7 +3,7 @@
 use std::fmt;
 
 use ipdelta_format::predict::Predictors;
-use ipdelta_format::{Breakdown, Codec, FORMAT_VERSION, Header, Layout};
+use ipdelta_format::{Breakdown, Codec, Header, Layout};
 use serde::{Serialize, Serializer};
 
 use crate::Entry;
@@ -128,7 +128,7 @@ impl Summary {
             (u128::from(literals) * u128::from(lost) / u128::from((added + lost).max(1))) as u64;
         let in_use = Predictors::NAMED.iter().filter(|(one, _)| header.predictors.contains(*one));
         Self {
-            format_version: FORMAT_VERSION,
+            format_version: header.version.number(),
             in_place: header.layout != Layout::Separate,
             flash_sector: (header.layout == Layout::Flash).then(|| header.step_size() as u64),
             old_size: header.old_size,

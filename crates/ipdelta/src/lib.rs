@@ -59,7 +59,9 @@ pub use {
 
 pub use patch::PatchOptions;
 
-pub use ipdelta_format::{Error as FormatError, Flaw, Foreign};
+pub use ipdelta_format::{
+    Error as FormatError, Flaw, Foreign, Name as ExtensionName, Version as FormatVersion,
+};
 pub use ipdelta_host::{Monitor, Phase, Progress};
 
 /// Edits files of any size, and saves them in place. `docs/editing.md` is the guide.

@@ -55,7 +55,7 @@ impl<'a> Run<'a> {
         let (header, options) = (opened.header, &target.options);
         let Header { old_size, new_size, scratch, layout, .. } = header;
         options.limits.check(&header)?;
-        if layout == Layout::Separate {
+        if matches!(layout, Layout::Separate | Layout::Sweep) {
             return Err(Cause::NotInPlace);
         }
         if target.is_device && target.size < new_size {

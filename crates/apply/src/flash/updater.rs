@@ -194,7 +194,7 @@ impl<'m, F: Flash> Updater<'m, F> {
         let scratch = progress.scratch(&self.chip.partitions);
         let view = View { chip: &mut self.chip, step: Step::default(), scratch };
         let mut pass = Pass { purpose, view, progress, work, task: 0 };
-        let stream = Stream { patch, at: opened.len.into() };
+        let stream = Stream { patch, at: opened.len };
         Reader::scoped(opened, stream, memory, |reader| pass.run(reader))
     }
 }

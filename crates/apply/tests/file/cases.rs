@@ -3,7 +3,8 @@
 use ipdelta_apply::file::sim::SimDisk;
 use ipdelta_apply::file::{Error, Options, Patch, Report};
 use ipdelta_format::predict::Predictors;
-use ipdelta_format::{Codec, Command, Delta, Header, Layout, Op, Plan, Writer, hash};
+use ipdelta_format::{Codec, Command, Header, Layout, Op, Version, Writer, hash};
+use ipdelta_plan::{Delta, Plan};
 
 /// A xorshift generator.
 pub struct Rng(u64);
@@ -37,6 +38,7 @@ pub struct Case {
 
 pub fn header(plan: &Plan, old: &[u8], new: &[u8]) -> Header {
     Header {
+        version: Version::V1,
         predictors: Predictors::NONE,
         old_size: plan.old_size,
         new_size: plan.new_size,

@@ -5,8 +5,9 @@ use std::ops::ControlFlow;
 
 use ipdelta_apply::file::sim::{Fault, SimDisk};
 use ipdelta_apply::file::{Cause, Journal, Options, Outcome, Patch, State, Target, apply_to_vec};
-use ipdelta_format::{Command, Layout, Op, Plan};
+use ipdelta_format::{Command, Layout, Op};
 use ipdelta_host::{Monitor, Phase};
+use ipdelta_plan::Plan;
 
 use crate::cases::{Case, batches_of, encode, header, removal, tiny};
 

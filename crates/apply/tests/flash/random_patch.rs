@@ -2,8 +2,8 @@
 
 use ipdelta_format::predict::{Predictors, Window};
 use ipdelta_format::{
-    Codec, Command, Corrections, Entry, Header, Layout, Ledger, Mode, Op, Opened, ShiftMap, Writer,
-    hash,
+    Codec, Command, Corrections, Entry, Header, Layout, Ledger, Mode, Op, Opened, ShiftMap,
+    Version, Writer, hash,
 };
 
 use crate::mock::{Mock, Random};
@@ -34,6 +34,7 @@ impl Case {
 
 pub fn header(old: &[u8], new: &[u8], sector: usize, slots: usize) -> Header {
     Header {
+        version: Version::V1,
         predictors: Predictors::POINTERS | Predictors::THUMB,
         old_size: old.len() as u64,
         new_size: new.len() as u64,

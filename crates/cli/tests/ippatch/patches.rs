@@ -9,7 +9,7 @@ fn a_file_that_is_not_a_patch_is_named() {
     let utf16 = [0xff, 0xfe].into_iter().chain(patch.iter().flat_map(|&byte| [byte, 0])).collect();
     let crlf = patch.split(|&byte| byte == b'\n').collect::<Vec<_>>().join(&b"\r\n"[..]);
     let (mut newer, mut flipped) = (patch.clone(), patch.clone());
-    newer[8] += 1;
+    newer[8] = 200;
     flipped[patch.len() - 10] ^= 1;
     for (bytes, message) in [
         (b"\xd6\xc3\xc4\0\0rest".to_vec(), "ipconvert target 'a patch' -o"),

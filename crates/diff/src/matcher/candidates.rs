@@ -2,9 +2,9 @@
 
 use std::ops::Range;
 
-use ipdelta_format::Timeline;
 use ipdelta_host::Data;
 use ipdelta_host::kernels::mismatches;
+use ipdelta_plan::Timeline;
 
 use super::index::Index;
 

@@ -18,8 +18,9 @@ mod tuning;
 pub use repeats::find_repeats;
 pub use tuning::{Effort, Literals};
 
-use ipdelta_format::{Command, Delta, Op};
+use ipdelta_format::{Command, Op};
 use ipdelta_host::{Cancelled, Data, Phase};
+use ipdelta_plan::Delta;
 use rayon::prelude::*;
 
 use crate::Options;

@@ -1,8 +1,9 @@
 //! Finds, at memory speed, the large parts of the version that need no search.
 
-use ipdelta_format::{Command, Delta, Op};
+use ipdelta_format::{Command, Op};
 use ipdelta_host::Data;
 use ipdelta_host::kernels::run_length;
+use ipdelta_plan::Delta;
 use rayon::prelude::*;
 
 const BLOCK: u64 = 1 << 15;

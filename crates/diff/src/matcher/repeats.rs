@@ -7,8 +7,9 @@
 use std::cmp::Reverse;
 use std::ops::Range;
 
-use ipdelta_format::{Command, Op, Plan, Timeline, overlaps};
+use ipdelta_format::{Command, Op, overlaps};
 use ipdelta_host::{Cancelled, Data, Monitor};
+use ipdelta_plan::{Plan, Timeline};
 use rayon::prelude::*;
 
 use super::candidates::Sources;

@@ -3,8 +3,9 @@
 //! A chunk is parsed without knowing how the one before it ends. It begins with scraps until it
 //! meets a sample of the right alignment, and the thinner the index, the longer that takes.
 
-use ipdelta_format::{Command, Delta, Op};
+use ipdelta_format::{Command, Op};
 use ipdelta_host::Data;
+use ipdelta_plan::Delta;
 
 /// One delta from the commands of each chunk, in order.
 pub(super) fn join(chunks: Vec<Vec<Command>>, old: Data, new: Data) -> Delta {

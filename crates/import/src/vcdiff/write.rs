@@ -3,9 +3,10 @@
 use std::io::{self, Write};
 use std::ops::Range;
 
-use ipdelta_format::{Command, Delta, Op};
+use ipdelta_format::{Command, Op};
 use ipdelta_host::Data;
 use ipdelta_host::kernels::{common_prefix, run_length};
+use ipdelta_plan::Delta;
 
 use super::addresses::Addresses;
 use super::codes::{Instruction, Kind, OPCODES};

@@ -1,7 +1,7 @@
 //! Our own patches.
 
 use ipdelta_format::predict::Predictors;
-use ipdelta_format::{Codec, Command, Flaw, Header, Layout, Op, Writer, hash};
+use ipdelta_format::{Codec, Command, Flaw, Header, Layout, Op, Version, Writer, hash};
 use ipdelta_import::{Error, Options};
 
 use crate::{bytes, import, import_with};
@@ -10,6 +10,7 @@ const OLD: &[u8] = b"0123456789";
 
 fn patch(layout: Layout, new: &[u8], steps: &[&[Command]]) -> Vec<u8> {
     let header = Header {
+        version: Version::V1,
         predictors: Predictors::NONE,
         old_size: OLD.len() as u64,
         new_size: new.len() as u64,

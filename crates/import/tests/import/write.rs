@@ -1,7 +1,8 @@
 //! The VCDIFF writer, against the reader. `scripts/check-foreign` has xdelta3 read it too.
 
-use ipdelta_format::{Command, Delta, Op};
+use ipdelta_format::{Command, Op};
 use ipdelta_import::write_vcdiff;
+use ipdelta_plan::Delta;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 

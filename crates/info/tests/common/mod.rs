@@ -1,10 +1,11 @@
 //! Patches written command by command, so that the right report is known.
 
 use ipdelta_format::predict::Predictors;
-use ipdelta_format::{Codec, Command, Corrections, Header, Layout, Op, Writer};
+use ipdelta_format::{Codec, Command, Corrections, Header, Layout, Op, Version, Writer};
 
 pub fn header(old_size: u64, new_size: u64) -> Header {
     Header {
+        version: Version::V1,
         predictors: Predictors::NONE,
         old_size,
         new_size,

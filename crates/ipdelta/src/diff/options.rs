@@ -3,7 +3,7 @@
 use ipdelta_convert::Policy;
 use ipdelta_diff::{Algorithm, Effort};
 use ipdelta_encode::Compression;
-use ipdelta_format::{Header, Layout};
+use ipdelta_format::{Extension, Header, Layout, Version};
 use ipdelta_host::Monitor;
 
 use crate::DiffError;
@@ -47,6 +47,8 @@ impl Flash {
 #[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct DiffOptions {
+    compat: Option<Version>,
+    pub(crate) extensions: Vec<Extension>,
     pub(super) effort: Effort,
     pub(super) algorithm: Algorithm,
     policy: Policy,
@@ -63,6 +65,12 @@ impl DiffOptions {
     /// The defaults: in place, no scratch, all cores, and the memory that the machine has.
     pub fn new() -> Self {
         Self::default()
+    }
+
+    /// Writes this version of the patch format, for appliers that know no later one. The default is
+    /// the newest, but version 1 for flash, since a bootloader in the field cannot be updated.
+    pub fn compat(self, version: Version) -> Self {
+        Self { compat: Some(version), ..self }
     }
 
     /// Trades time for size.
@@ -113,6 +121,11 @@ impl DiffOptions {
     /// Reports progress, and lets the callback cancel.
     pub fn monitor(self, monitor: Monitor) -> Self {
         Self { monitor, ..self }
+    }
+
+    /// The format to write.
+    pub(crate) fn version(&self) -> Version {
+        self.compat.unwrap_or(Version::V1)
     }
 
     /// What the converter is to plan for.

@@ -6,9 +6,10 @@ use std::time::{Duration, Instant};
 
 use ipdelta_diff::{Algorithm, Effort, Literals};
 use ipdelta_encode::{Compression, Files, Level};
-use ipdelta_format::{Delta, Foreign};
+use ipdelta_format::Foreign;
 use ipdelta_host::temp::Temporary;
 use ipdelta_host::{Input, Pager, Phase, sys};
+use ipdelta_plan::Delta;
 
 use crate::{DiffError, DiffOptions, DiffReport};
 
@@ -189,6 +190,8 @@ impl Session<'_> {
         (report.cycles, report.converted_bytes) = (stats.cycles, stats.converted_bytes);
 
         let options = ipdelta_encode::Options {
+            version: self.options.version(),
+            extensions: self.options.extensions.clone(),
             level: match effort {
                 Effort::Fast => Level::Fast,
                 Effort::Best => Level::Best,

@@ -4,9 +4,10 @@ use std::io::{BufWriter, Write};
 use std::path::Path;
 
 use ipdelta_encode::{Compression, Files};
-use ipdelta_format::{Delta, Layout};
+use ipdelta_format::Layout;
 use ipdelta_host::{Input, temp};
 use ipdelta_import::{Error, import, write_vcdiff};
+use ipdelta_plan::Delta;
 
 use super::check_sizes;
 use super::session::phase;

@@ -1,8 +1,10 @@
 //! Lists of commands: as a differ finds them, and as an applier runs them.
+//!
+//! This crate is a part of [`ipdelta`](https://docs.rs/ipdelta), which is the one to depend on.
 
 use std::ops::Range;
 
-use crate::{Command, Layout, Op, overlaps};
+use ipdelta_format::{Command, Layout, Op, overlaps};
 
 /// Commands in write order, for a separate output.
 ///

@@ -1,0 +1,193 @@
+//! The start of a patch: all that comes before its frames (`docs/format.md`, "Header").
+//!
+//! ```text
+//! magic (8) | version (1) | length (1) | fields (length) | checksum (4) | extensions' values
+//! ```
+
+#[cfg(feature = "std")]
+use crate::Extension;
+use crate::extension::{Listed, MAX_LEN};
+use crate::number::word;
+use crate::source::{read_exact, read_up_to};
+use crate::{Error, Flaw, Foreign, Header, Source, Version, hash};
+
+/// The first bytes of every patch. As in PNG, a text-mode transfer damages them visibly.
+pub const MAGIC: [u8; 8] = *b"\x89IPD\r\n\x1a\n";
+
+const PREFIX: usize = MAGIC.len() + 2;
+const CHECKSUM: usize = 4;
+
+/// A patch whose header has been read and checked.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Opened {
+    /// The header.
+    pub header: Header,
+    /// The hash of the header's bytes, which hold the hashes of its extensions.
+    pub digest: u64,
+    /// The number of bytes before the first frame.
+    pub len: u32,
+}
+
+impl Opened {
+    /// Reads the header, passes over its extensions, and leaves `source` at the first frame.
+    ///
+    /// # Errors
+    ///
+    /// If the bytes are no sound header, or if the patch requires any extension.
+    #[inline(never)]
+    pub fn read(source: &mut impl Source) -> Result<Self, Error> {
+        Self::read_each(source, |listed, source| {
+            if listed.name().is_required() {
+                return Err(Error::Extension(listed.name()));
+            }
+            (0..listed.len()).try_for_each(|_| read_exact(source, &mut [0]))
+        })
+    }
+
+    /// As [`Self::read`], but gives the extensions. The caller must refuse a
+    /// [required](crate::Name::is_required) one that it does not know.
+    ///
+    /// # Errors
+    ///
+    /// If the bytes are no sound header, or an extension is damaged.
+    #[cfg(feature = "std")]
+    pub fn read_extended(source: &mut impl Source) -> Result<(Self, Vec<Extension>), Error> {
+        let mut extensions = Vec::new();
+        let opened = Self::read_each(source, |listed, source| {
+            Extension::read(listed, source).map(|extension| extensions.push(extension))
+        })?;
+        Ok((opened, extensions))
+    }
+
+    /// Has `take` consume the value of each extension.
+    #[inline(always)]
+    fn read_each<S: Source>(
+        source: &mut S,
+        mut take: impl FnMut(Listed, &mut S) -> Result<(), Error>,
+    ) -> Result<Self, Error> {
+        let mut bytes = [0; PREFIX + Version::NEWEST.max_fields() + CHECKSUM];
+        let count = read_up_to(source, bytes.split_at_mut(PREFIX).0)?;
+        if (0..count.min(MAGIC.len())).any(|index| bytes[index] != MAGIC[index]) {
+            // A device has nobody to tell, and no room for the names.
+            let foreign = bytes.get(..count).filter(|_| cfg!(feature = "std"));
+            return Err(foreign.and_then(Foreign::sniff).map_or(Error::NotAPatch, Error::Foreign));
+        }
+        if count < PREFIX {
+            return Err(Error::Truncated);
+        }
+        let (number, len) = (bytes[PREFIX - 2], usize::from(bytes[PREFIX - 1]));
+        if number > Version::NEWEST.number() {
+            return Err(Error::TooNew(number));
+        }
+        let version = Version::from_number(number).filter(|version| len <= version.max_fields());
+        let (version, end) = (version.ok_or(Flaw::Header)?, PREFIX + len);
+        read_exact(source, bytes.get_mut(PREFIX..end + CHECKSUM).ok_or(Flaw::Header)?)?;
+        let digest = hash(&bytes[..end]);
+        if word(&bytes, end) != digest as u32 {
+            return Err(Error::Checksum);
+        }
+        let mut fields = &bytes[PREFIX..end];
+        let header = Header::parse(version, &mut fields)?;
+        let mut len = (end + CHECKSUM) as u32;
+        while !fields.is_empty() {
+            let split = fields.split_first_chunk().filter(|_| version.has_extensions());
+            let (listed, rest) = split.ok_or(Flaw::Header)?;
+            let listed = Some(Listed(listed)).filter(|listed| listed.len() <= MAX_LEN);
+            let listed = listed.ok_or(Flaw::Header)?;
+            take(listed, source)?;
+            (fields, len) = (rest, len + listed.len());
+        }
+        Ok(Self { header, digest, len })
+    }
+}
+
+#[cfg(feature = "std")]
+impl Header {
+    /// All bytes before the frames, and the digest that the first frame's checksum starts from.
+    /// None if the header's version cannot hold all of this.
+    pub(crate) fn to_bytes(self, extensions: &[Extension]) -> Option<(Vec<u8>, u64)> {
+        let mut fields = self.fields();
+        fields.extend(extensions.iter().flat_map(Extension::listing));
+        let is_held = |extension: &Extension| {
+            self.version.has_extensions() && extension.value.len() <= Extension::MAX_LEN
+        };
+        let fits = fields.len() <= self.version.max_fields() && extensions.iter().all(is_held);
+        (fits && self.is_valid() && self.is_supported()).then_some(())?;
+        let prefix = [self.version.number(), fields.len() as u8];
+        let mut bytes = [&MAGIC, &prefix[..], &fields].concat();
+        let digest = hash(&bytes);
+        bytes.extend((digest as u32).to_le_bytes());
+        extensions.iter().for_each(|extension| bytes.extend(&extension.value));
+        Some((bytes, digest))
+    }
+}
+
+#[cfg(all(test, feature = "std"))]
+mod tests {
+    use super::*;
+    use crate::predict::Predictors;
+    use crate::{Codec, Layout, Name};
+
+    fn header(version: Version, size: u64) -> Header {
+        Header {
+            version,
+            predictors: Predictors::THUMB,
+            old_size: size,
+            new_size: size / 2,
+            old_hash: 0x0102_0304_0506_07ff,
+            new_hash: size,
+            layout: Layout::Flash,
+            step_bits: 12,
+            frame_bits: 8,
+            codec: Codec::Adaptive { table_bits: 9, depth: 3 },
+            scratch: size as u32,
+            map_entries: 251,
+        }
+    }
+
+    #[test]
+    fn parses_every_width_of_number_that_bincode_writes() {
+        for size in [0, 250, 251, 0xffff, 0x1_0000, u32::MAX.into(), 1 << 32, Header::MAX_SIZE] {
+            let header = header(Version::V1, size);
+            let (bytes, _) = header.to_bytes(&[]).unwrap();
+            assert_eq!(Opened::read(&mut &bytes[..]).map(|opened| opened.header), Ok(header));
+            let fields = header.fields();
+            let parse = |len| Header::parse(Version::V1, &mut &fields[..len]);
+            assert!((0..fields.len()).all(|len| parse(len).is_err()));
+        }
+    }
+
+    #[test]
+    fn an_unknown_extension_is_skipped_or_refused_by_its_name() {
+        let named = |name: &[u8; 4]| Extension { name: Name(*name), value: b"value".into() };
+        let header = header(Version::V2, 7);
+        let (bytes, _) = header.to_bytes(&[named(b"note")]).unwrap();
+        let mut rest = &bytes[..];
+        assert_eq!(Opened::read(&mut rest).unwrap().len as usize, bytes.len());
+        assert!(rest.is_empty());
+
+        let both = [named(b"note"), named(b"UNZP")];
+        let (mut bytes, _) = header.to_bytes(&both).unwrap();
+        let refusal = Opened::read(&mut &bytes[..]).unwrap_err();
+        assert_eq!(
+            refusal.to_string(),
+            "the patch needs the extension UNZP, which is unknown here"
+        );
+        assert_eq!(Opened::read_extended(&mut &bytes[..]).unwrap().1, both);
+        *bytes.last_mut().unwrap() ^= 1;
+        assert_eq!(Opened::read_extended(&mut &bytes[..]), Err(Error::Checksum));
+    }
+
+    #[test]
+    fn format_1_holds_nothing_of_format_2() {
+        let first = header(Version::V1, 7);
+        let note = Extension { name: Name(*b"note"), value: Vec::new() };
+        assert_eq!(first.to_bytes(&[note]), None);
+        for newer in [Header { layout: Layout::Sweep, ..first }, Header { step_bits: 18, ..first }]
+        {
+            assert_eq!(newer.to_bytes(&[]), None);
+            assert!(Header::parse(Version::V1, &mut &newer.fields()[..]).is_err());
+            assert!(Header { version: Version::V2, ..newer }.to_bytes(&[]).is_some());
+        }
+    }
+}

@@ -28,9 +28,9 @@ pub fn prepare(command: &clap::Command) {
     let has_max_memory = command.get_arguments().any(|arg| arg.get_long() == Some("max-memory"));
     COMMAND.get_or_init(|| Command { name: command.get_name().to_owned(), has_max_memory });
     process::on_lost_page(lost_page);
-    if sys::is_memory_limited() {
+    if sys::is_memory_limited() || usize::BITS < 64 {
         sys::share_one_heap();
-        // A thread that gets no stack, or a C library that gets no memory, ends in a panic.
+        // A thread, a mapped window or a C library that gets no memory ends in a panic.
         let usual = panic::take_hook();
         panic::set_hook(Box::new(move |panic| match io::Error::last_os_error().kind() {
             ErrorKind::OutOfMemory | ErrorKind::WouldBlock => out_of_memory(),

@@ -25,9 +25,9 @@ const LEAVING: u64 = BASE.wrapping_pow(SEED as u32);
 fn seeds<'a>(data: &Data<'a>, start: u64) -> impl Iterator<Item = (u64, u64)> + use<'a> {
     let bytes = data.at(start, PIECE + SEED - 1);
     let mut print = 0_u64;
-    let rolled = bytes.iter().enumerate().map(move |(index, &byte)| {
+    let rolled = (0..bytes.len()).map(move |index| {
         let leaving = index.checked_sub(SEED as usize).map_or(0, |first| bytes[first].into());
-        print = print.wrapping_mul(BASE).wrapping_add(byte.into());
+        print = print.wrapping_mul(BASE).wrapping_add(bytes[index].into());
         print = print.wrapping_sub(LEAVING.wrapping_mul(leaving));
         print
     });

@@ -20,7 +20,7 @@ pub(crate) fn diff(old: Data, new: Data, options: &Options) -> Result<Delta, Err
         return Err(too_large);
     }
     options.monitor.begin(Phase::Indexing, old.len())?;
-    let old = old.get(0..old.len());
+    let old = &*old.get(0..old.len());
     let construction = SuffixArrayConstruction::for_text(old);
     if old.is_empty() {
         scan::<i32>(old, &[], new, options)
@@ -42,10 +42,10 @@ where
     let (mut at, mut reported) = (0, 0);
     while at < new.len() {
         let mut wanted = new.at(at, PIECE);
-        let (mut from, mut len) = longest_match(old, suffixes, wanted);
+        let (mut from, mut len) = longest_match(old, suffixes, &wanted);
         if len == PIECE as usize {
             wanted = new.at(at, old.len() as u64);
-            (from, len) = longest_match(old, suffixes, wanted);
+            (from, len) = longest_match(old, suffixes, &wanted);
         }
         let command = match len {
             ..SHORTEST => Command::add(at, 1),

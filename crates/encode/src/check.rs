@@ -24,16 +24,16 @@ impl Storage for Comparison<'_> {
 
     fn read(&mut self, area: Area, at: u64, buffer: &mut [u8]) -> Result<(), Wrong> {
         let range = at..at + buffer.len() as u64;
-        buffer.copy_from_slice(match area {
+        buffer.copy_from_slice(&match area {
             Area::Reference => self.files.old.get(range),
             Area::Version => self.files.new.get(range),
-            Area::Scratch => &self.scratch[at as usize..range.end as usize],
+            Area::Scratch => self.scratch[at as usize..range.end as usize].into(),
         });
         Ok(())
     }
 
     fn write(&mut self, at: u64, bytes: &[u8]) -> Result<(), Wrong> {
-        if self.files.new.at(at, bytes.len() as u64) == bytes { Ok(()) } else { Err(Wrong(at)) }
+        if *self.files.new.at(at, bytes.len() as u64) == *bytes { Ok(()) } else { Err(Wrong(at)) }
     }
 
     fn save(&mut self, slot: u64, bytes: &[u8]) -> Result<(), Wrong> {

@@ -23,7 +23,7 @@ pub use settle::settle;
 use std::io::{self, Write};
 
 use ipdelta_format::{Codec, Command, Extension, Header, Op, Version, Writer};
-use ipdelta_host::{Cancelled, Data, Monitor, Phase, sys};
+use ipdelta_host::{Bytes, Cancelled, Data, Monitor, Phase, sys};
 use ipdelta_plan::Plan;
 
 use learn::{Learned, Prediction};
@@ -82,7 +82,7 @@ pub struct Files<'a> {
 
 impl<'a> Files<'a> {
     /// What a copy, repeat or restore reads.
-    fn source(&self, command: &Command) -> Option<&'a [u8]> {
+    fn source(&self, command: &Command) -> Option<Bytes<'a>> {
         match command.op {
             Op::Copy { from } | Op::Restore { from, .. } => Some(self.old.at(from, command.len)),
             Op::Repeat { from } => Some(self.new.at(from, command.len)),

@@ -33,7 +33,7 @@ impl Prepared {
         for (index, (command, &(mode, flag))) in commands.iter().zip(&self.choices).enumerate() {
             writer.set_mode(mode);
             match command.op {
-                Op::Add { .. } => writer.add(command, files.new.get(command.writes()), flag),
+                Op::Add { .. } => writer.add(command, &files.new.get(command.writes()), flag),
                 _ => writer.copy(command, flag, &self.corrections, index),
             }
         }
@@ -65,8 +65,10 @@ impl<'a> Preparer<'a> {
         let mut mode = first.unwrap_or(Mode { predictors: Predictors::NONE, carry: true });
         for command in commands {
             let (mut expected, mut actual, mut flag) = (&[][..], &[][..], false);
-            if let Some(source) = self.files.source(command) {
-                (expected, actual) = (source, self.files.new.get(command.writes()));
+            let read =
+                self.files.source(command).map(|it| (it, self.files.new.get(command.writes())));
+            if let Some((source, written)) = &read {
+                (expected, actual) = (source, written);
                 let wrong = count_differences(source, actual);
                 if wrong == 0 {
                     (expected, actual) = (&[], &[]);
@@ -74,13 +76,13 @@ impl<'a> Preparer<'a> {
                     mode = self.prediction.mode(command).unwrap_or(mode);
                 }
                 if wrong > 0 && !mode.predictors.is_empty() {
-                    source.clone_into(buffer);
+                    expected.clone_into(buffer);
                     Window::new(command, 0, source).predict(mode.predictors, &self.map, buffer);
                     flag = count_differences(buffer, actual) < wrong;
                     expected = if flag { buffer } else { source };
                 }
             } else if matches!(command.op, Op::Add { .. }) {
-                flag = is_noise(self.files.new.get(command.writes()));
+                flag = is_noise(&self.files.new.get(command.writes()));
                 prepared.symbols += if flag { command.len / 8 } else { command.len };
             }
             prepared.corrections.push(expected, actual, mode.carry, common_prefix);

@@ -80,8 +80,9 @@ pub(crate) fn collect(
             |batch| {
                 let mut tallies = [Tally::new(), Tally::new()];
                 for copy in batch.iter().filter(|copy| !predictors(copy).is_empty()) {
-                    let window = Window::new(copy, 0, files.source(copy).unwrap_or_default());
-                    window.votes(predictors(copy), files.new.get(copy.writes()), |vote| {
+                    let source = files.source(copy).unwrap_or_default();
+                    let window = Window::new(copy, 0, &source);
+                    window.votes(predictors(copy), &files.new.get(copy.writes()), |vote| {
                         tallies[vote.table as usize].count(vote);
                     });
                 }

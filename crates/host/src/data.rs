@@ -5,7 +5,7 @@ use std::ops::Range;
 use ipdelta_format::Hasher;
 
 use crate::kernels;
-use crate::pager::Mapping;
+use crate::mapping::{Bytes, Mapping};
 
 /// The most that callers should ask for at once, for a memory bound to hold.
 pub const PIECE: u64 = 1 << 20;
@@ -28,18 +28,21 @@ impl<'a> From<&'a [u8]> for Data<'a> {
 
 impl<'a> Data<'a> {
     pub(crate) fn mapped(mapping: &'a Mapping) -> Self {
-        Self { bytes: &mapping.map, bounded: mapping.is_bounded().then_some(mapping) }
+        Self { bytes: mapping.whole(), bounded: mapping.is_bounded().then_some(mapping) }
     }
 
     /// The number of bytes.
     #[inline]
     pub fn len(&self) -> u64 {
-        self.bytes.len() as u64
+        match self.bounded {
+            Some(mapping) if usize::BITS < 64 => mapping.len,
+            _ => self.bytes.len() as u64,
+        }
     }
 
     /// Whether there are no bytes.
     pub fn is_empty(&self) -> bool {
-        self.bytes.is_empty()
+        self.len() == 0
     }
 
     /// The bytes of `range`.
@@ -47,24 +50,22 @@ impl<'a> Data<'a> {
     /// # Panics
     /// If the range is not within the data.
     #[inline]
-    pub fn get(&self, range: Range<u64>) -> &'a [u8] {
-        let range = range.start as usize..range.end as usize;
-        let bytes = &self.bytes[range.clone()];
-        if let Some(mapping) = self.bounded {
-            mapping.touch(range);
+    pub fn get(&self, range: Range<u64>) -> Bytes<'a> {
+        match self.bounded {
+            Some(mapping) => mapping.get(range),
+            None => self.bytes[range.start as usize..range.end as usize].into(),
         }
-        bytes
     }
 
     /// Up to `limit` bytes from `start` on; none if that is past the end.
     #[inline]
-    pub fn at(&self, start: u64, limit: u64) -> &'a [u8] {
+    pub fn at(&self, start: u64, limit: u64) -> Bytes<'a> {
         let start = start.min(self.len());
         self.get(start..start + limit.min(self.len() - start))
     }
 
     /// The bytes of `range`, a [`PIECE`] at a time.
-    pub fn pieces(self, range: Range<u64>) -> impl Iterator<Item = &'a [u8]> {
+    pub fn pieces(self, range: Range<u64>) -> impl Iterator<Item = Bytes<'a>> {
         let end = range.end;
         range.step_by(PIECE as usize).map(move |at| self.get(at..end.min(at + PIECE)))
     }
@@ -76,7 +77,7 @@ impl<'a> Data<'a> {
         loop {
             let size = STRETCH.min(limit - len);
             let same =
-                kernels::common_prefix(self.at(at + len, size), other.at(other_at + len, size));
+                kernels::common_prefix(&self.at(at + len, size), &other.at(other_at + len, size));
             len += same as u64;
             if same as u64 != STRETCH {
                 return len;
@@ -92,8 +93,8 @@ impl<'a> Data<'a> {
             let size = STRETCH.min(limit - len);
             let (end, other_end) = (end - len, other_end - len);
             let same = kernels::common_suffix(
-                self.get(end - size..end),
-                other.get(other_end - size..other_end),
+                &self.get(end - size..end),
+                &other.get(other_end - size..other_end),
             );
             len += same as u64;
             if same as u64 != STRETCH {
@@ -113,7 +114,7 @@ impl<'a> Data<'a> {
     /// The hash that a patch's header gives for these bytes.
     pub fn hash(&self) -> u64 {
         let mut hasher = Hasher::new(0);
-        self.pieces(0..self.len()).for_each(|piece| hasher.update(piece));
+        self.pieces(0..self.len()).for_each(|piece| hasher.update(&piece));
         hasher.digest()
     }
 }

@@ -5,9 +5,7 @@ use std::io::{self, ErrorKind, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 
-use memmap2::MmapOptions;
-
-use crate::pager::Mapping;
+use crate::mapping::Mapping;
 use crate::{Data, Pager, temp};
 
 /// The inputs that were opened by name, so that a fault at an address can be traced to its file.
@@ -72,13 +70,8 @@ impl Input {
         Self::map(&file, file.metadata()?.len(), pager)
     }
 
-    #[allow(unsafe_code, reason = "mapping")]
     fn map(file: &File, len: u64, pager: &Pager) -> io::Result<Self> {
-        let len = isize::try_from(len).map_err(|_| ErrorKind::OutOfMemory)?;
-        // SAFETY: the mapping is only read. As with any tool that maps its input, the file must
-        // not change meanwhile; the documentation of every caller says so.
-        let map = unsafe { MmapOptions::new().len(len as usize).map(file)? };
-        Ok(Self(Some(pager.adopt(file.try_clone()?, map))))
+        Ok(Self(Some(pager.map(file.try_clone()?, len)?)))
     }
 
     /// The file's bytes.
@@ -88,9 +81,7 @@ impl Input {
 
     /// The name of the input that is mapped at `address`.
     pub fn name_at(address: usize) -> Option<PathBuf> {
-        let holds = |mapping: Arc<Mapping>| {
-            address.wrapping_sub(mapping.map.as_ptr().addr()) < mapping.map.len()
-        };
+        let holds = |mapping: Arc<Mapping>| mapping.explains(address);
         let named = named();
         let (_, name) = named.iter().find(|(mapping, _)| mapping.upgrade().is_some_and(holds))?;
         Some(name.clone())
@@ -102,8 +93,7 @@ impl Input {
     /// # Errors
     /// `UnexpectedEof` if it has.
     pub fn check_size(&self) -> io::Result<()> {
-        let now = self.0.as_ref().and_then(|mapping| mapping.file.metadata().ok());
-        if now.is_some_and(|now| now.is_file() && now.len() < self.data().len()) {
+        if self.0.as_ref().is_some_and(|mapping| mapping.has_shrunk()) {
             return Err(io::Error::new(ErrorKind::UnexpectedEof, "it shrank while it was read"));
         }
         Ok(())

@@ -6,6 +6,7 @@
 mod data;
 mod input;
 pub mod kernels;
+mod mapping;
 mod monitor;
 mod pager;
 pub mod sys;
@@ -13,5 +14,6 @@ pub mod temp;
 
 pub use data::{Data, PIECE};
 pub use input::Input;
+pub use mapping::Bytes;
 pub use monitor::{Cancelled, Monitor, Phase, Progress};
 pub use pager::Pager;

@@ -1,14 +1,14 @@
 //! Bounds the mapped pages that count towards resident memory.
 
 use std::fs::File;
-use std::ops::Range;
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::io;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, PoisonError, Weak};
 
-use memmap2::Mmap;
+use crate::mapping::{GRANULE_BITS, Mapping};
 
-/// One fault may map a whole huge page, so pages are counted in units of that size.
-const GRANULE_BITS: u32 = 21;
+/// The most granules that a 32-bit process has addresses for, beside its tables.
+const MOST_GRANULES: usize = if usize::BITS < 64 { 256 } else { usize::MAX };
 
 /// Shares one bound among several mapped inputs. The default has no bound.
 ///
@@ -18,7 +18,7 @@ const GRANULE_BITS: u32 = 21;
 pub struct Pager(Option<Arc<Budget>>);
 
 #[derive(Debug)]
-struct Budget {
+pub(crate) struct Budget {
     limit: usize,
     used: AtomicUsize,
     mappings: Mutex<Vec<Weak<Mapping>>>,
@@ -27,7 +27,8 @@ struct Budget {
 impl Pager {
     /// A pager that keeps about `bound` bytes resident at most.
     pub fn new(bound: u64) -> Self {
-        let limit = usize::try_from(bound >> GRANULE_BITS).unwrap_or(usize::MAX).max(4);
+        let limit = usize::try_from(bound >> GRANULE_BITS).unwrap_or(usize::MAX);
+        let limit = limit.clamp(4, MOST_GRANULES);
         Self(Some(Arc::new(Budget {
             limit,
             used: AtomicUsize::new(0),
@@ -35,58 +36,32 @@ impl Pager {
         })))
     }
 
-    pub(crate) fn adopt(&self, file: File, map: Mmap) -> Arc<Mapping> {
-        let granules = if self.0.is_some() { (map.len() >> GRANULE_BITS) + 2 } else { 0 };
-        let touched = (0..granules).map(|_| AtomicBool::new(false)).collect();
-        let mapping = Arc::new(Mapping { file, map, touched, budget: self.0.clone() });
+    pub(crate) fn map(&self, file: File, len: u64) -> io::Result<Arc<Mapping>> {
+        let mapping = Arc::new(Mapping::new(file, len, self.0.clone())?);
         if let Some(budget) = &self.0 {
             let mut mappings = budget.mappings.lock().unwrap_or_else(PoisonError::into_inner);
             mappings.push(Arc::downgrade(&mapping));
         }
-        mapping
+        Ok(mapping)
     }
 }
 
 impl Budget {
+    pub fn bytes(&self) -> u64 {
+        (self.limit as u64) << GRANULE_BITS
+    }
+
+    /// Counts one more granule, and first releases all if there is no room for it.
     #[cold]
-    fn charge(&self) {
+    pub fn charge(&self) {
         if self.used.fetch_add(1, Relaxed) < self.limit {
             return;
         }
         // Other threads wait here, so that they map nothing more until there is room.
         let mappings = self.mappings.lock().unwrap_or_else(PoisonError::into_inner);
         if self.used.load(Relaxed) > self.limit {
-            for mapping in mappings.iter().filter_map(Weak::upgrade) {
-                mapping.touched.iter().for_each(|granule| granule.store(false, Relaxed));
-                crate::sys::drop_pages(&mapping.map);
-            }
+            mappings.iter().filter_map(Weak::upgrade).for_each(|mapping| mapping.release());
             self.used.store(1, Relaxed);
-        }
-    }
-}
-
-/// A mapped file, and which of its granules may be resident.
-#[derive(Debug)]
-pub(crate) struct Mapping {
-    pub file: File,
-    pub map: Mmap,
-    touched: Box<[AtomicBool]>,
-    budget: Option<Arc<Budget>>,
-}
-
-impl Mapping {
-    pub fn is_bounded(&self) -> bool {
-        self.budget.is_some()
-    }
-
-    /// Accounts for a read of `range` that is about to happen.
-    pub fn touch(&self, range: Range<usize>) {
-        let Some(budget) = &self.budget else { return };
-        for granule in &self.touched[range.start >> GRANULE_BITS..=range.end >> GRANULE_BITS] {
-            if !granule.load(Relaxed) {
-                budget.charge();
-                granule.store(true, Relaxed);
-            }
         }
     }
 }

@@ -46,7 +46,7 @@ pub(crate) fn read_interleaved(patch: Data, rebuild: &mut Rebuild) -> Result<Evi
     patch.split(MAGIC_43.len() as u64)?;
     let new_size = size(patch.array()?)?;
     // The library leaves compression to its caller, and not all callers choose bzip2.
-    if { patch }.array()? != *b"BZh" {
+    if patch.clone().array()? != *b"BZh" {
         return Err(Feature::BsdiffVariant.into());
     }
     run(&mut [Stream::new(patch)], new_size, rebuild)
@@ -80,7 +80,7 @@ fn run<const N: usize>(
             rebuild.run(Command::copy(from, rebuild.len(), copied), |_, done, chunk| {
                 streams[differences].fill(chunk)?;
                 let old = reference.at(from + done, chunk.len() as u64);
-                chunk.iter_mut().zip(old).for_each(|(new, &old)| *new = new.wrapping_add(old));
+                chunk.iter_mut().zip(&*old).for_each(|(new, &old)| *new = new.wrapping_add(old));
                 Ok(())
             })?;
         }

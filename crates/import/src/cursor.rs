@@ -2,17 +2,17 @@
 
 use std::io::{self, BufRead, Read};
 
-use ipdelta_host::Data;
+use ipdelta_host::{Bytes, Data};
 
 use crate::Error;
 use crate::rebuild::CHUNK;
 
 /// The unread bytes of a range. It asks for them a chunk at a time, so that a mapped patch of any
 /// size stays within its pager's bound.
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub(crate) struct Cursor<'a> {
     data: Data<'a>,
-    chunk: &'a [u8],
+    chunk: Bytes<'a>,
     /// What follows the chunk.
     next: u64,
     end: u64,
@@ -22,7 +22,7 @@ pub(crate) struct Cursor<'a> {
 
 impl<'a> Cursor<'a> {
     pub fn new(data: Data<'a>) -> Self {
-        Self { data, chunk: &[], next: 0, end: data.len(), overrun: None }
+        Self { data, chunk: Bytes::default(), next: 0, end: data.len(), overrun: None }
     }
 
     /// Makes it damage, by this rule, to read past the end.
@@ -44,24 +44,24 @@ impl<'a> Cursor<'a> {
             return Err(self.overrun());
         }
         let start = self.end - self.len();
-        (self.chunk, self.next) = (&[], start + len);
-        Ok(Self { chunk: &[], next: start, end: start + len, ..*self })
+        (self.chunk, self.next) = (Bytes::default(), start + len);
+        Ok(Self { chunk: Bytes::default(), next: start, end: start + len, ..*self })
     }
 
     /// The next few bytes, which stay unread. There are none only at the end.
     #[inline]
-    pub fn peek(&mut self) -> &'a [u8] {
+    pub fn peek(&mut self) -> &[u8] {
         if self.chunk.is_empty() {
             self.chunk = self.data.at(self.next, CHUNK.min(self.end - self.next));
             self.next += self.chunk.len() as u64;
         }
-        self.chunk
+        &self.chunk
     }
 
     #[inline]
     pub fn byte(&mut self) -> Result<u8, Error> {
-        let (&byte, rest) = self.peek().split_first().ok_or_else(|| self.overrun())?;
-        self.chunk = rest;
+        let byte = self.peek().first().copied().ok_or_else(|| self.overrun())?;
+        self.consume(1);
         Ok(byte)
     }
 
@@ -81,8 +81,7 @@ impl<'a> Cursor<'a> {
 
 impl Read for Cursor<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.peek();
-        self.chunk.read(buffer)
+        self.peek().read(buffer).inspect(|&count| self.consume(count))
     }
 }
 
@@ -91,7 +90,8 @@ impl BufRead for Cursor<'_> {
         Ok(self.peek())
     }
 
+    #[inline]
     fn consume(&mut self, count: usize) {
-        self.chunk = &self.chunk[count..];
+        self.chunk = std::mem::take(&mut self.chunk).skip(count);
     }
 }

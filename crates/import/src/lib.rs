@@ -91,7 +91,7 @@ pub struct Imported {
 
 /// Runs `patch` on `reference`.
 pub fn import(reference: Data, patch: Data, options: &Options) -> Result<Imported, Error> {
-    let format = Format::recognise(patch.at(0, kind::SIGNATURE_LEN))?;
+    let format = Format::recognise(&patch.at(0, kind::SIGNATURE_LEN))?;
     let mut rebuild = Rebuild::new(reference, patch.len(), options);
     let mut evidence = match format {
         Format::Ipdelta => native::read(patch, &mut rebuild),

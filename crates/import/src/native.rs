@@ -62,7 +62,7 @@ fn start_from_reference(header: &Header, rebuild: &mut Rebuild) -> Result<(), Er
     let zeros = vec![0; CHUNK as usize];
     while rebuild.len() < header.new_size {
         let count = CHUNK.min(header.new_size - rebuild.len());
-        match rebuild.reference.at(rebuild.len(), count) {
+        match &*rebuild.reference.at(rebuild.len(), count) {
             [] => rebuild.store.append(&zeros[..count as usize])?,
             kept => rebuild.store.append(kept)?,
         }
@@ -93,7 +93,7 @@ impl Storage for Rebuild<'_> {
 
     fn read(&mut self, area: Area, at: u64, buffer: &mut [u8]) -> Result<(), Error> {
         match area {
-            Area::Reference => buffer.copy_from_slice(self.reference.at(at, buffer.len() as u64)),
+            Area::Reference => buffer.copy_from_slice(&self.reference.at(at, buffer.len() as u64)),
             Area::Version => self.store.read(at, buffer)?,
             Area::Scratch => unreachable!("restores have become copies"),
         }

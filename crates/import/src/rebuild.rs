@@ -89,7 +89,7 @@ impl<'a> Rebuild<'a> {
     pub fn copy(&mut self, from: u64, len: u64) -> Result<(), Error> {
         let reference = self.reference;
         self.run(Command::copy(from, self.len(), len), |_, done, chunk| {
-            chunk.copy_from_slice(reference.at(from + done, chunk.len() as u64));
+            chunk.copy_from_slice(&reference.at(from + done, chunk.len() as u64));
             Ok(())
         })
     }

@@ -64,7 +64,7 @@ impl Files<'_> {
             }
             if self::alignment(command) == Some(alignment) {
                 let read = self.reference.at(command.end().wrapping_add(alignment), gap);
-                let corrections = count_differences(read, self.version.at(command.end(), gap));
+                let corrections = count_differences(&read, &self.version.at(command.end(), gap));
                 return (corrections as u64 <= saved).then_some(index);
             }
             saved += match command.op {

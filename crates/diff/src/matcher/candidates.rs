@@ -70,9 +70,8 @@ impl Sources<'_> {
     #[inline]
     pub fn group(&self, from: u64, bytes: &[u8], at: usize) -> (u16, u16) {
         const SPAN: usize = 8 + GROUP;
-        let source = from
-            .checked_sub(8)
-            .and_then(|from| self.data.at(from, SPAN as u64).first_chunk::<SPAN>());
+        let source = from.checked_sub(8).map(|from| self.data.at(from, SPAN as u64));
+        let source = source.as_deref().and_then(<[u8]>::first_chunk::<SPAN>);
         let wanted = at.checked_sub(8).and_then(|at| bytes[at..].first_chunk::<SPAN>());
         let (Some(source), Some(wanted)) = (source, wanted) else {
             return (self.differences(from, &bytes[at..]) as u16, 0);

@@ -6,8 +6,8 @@
 use std::ops::Range;
 
 use ipdelta_format::Command;
-use ipdelta_host::Data;
 use ipdelta_host::kernels::run_length;
+use ipdelta_host::{Bytes, Data};
 
 use super::candidates::{Alignment, GROUP, Sources};
 use super::lanes::{Ahead, BARRED, COPIES, LANES, LITERAL, Lanes, Terms};
@@ -28,7 +28,7 @@ pub(super) struct Parser<'a> {
     /// The widest stride of an index: a match may be this long before it meets a sample.
     stride: usize,
     /// The part being parsed, where it begins, and the step that writes it.
-    bytes: &'a [u8],
+    bytes: Bytes<'a>,
     start: u64,
     step: usize,
     /// If the part has commands already, the literal lane stands for those, on these terms.
@@ -50,7 +50,7 @@ impl<'a> Parser<'a> {
             new,
             tuning,
             stride: stride.unwrap_or(1),
-            bytes: &[],
+            bytes: Bytes::default(),
             start: 0,
             step: 0,
             terms: Vec::new(),
@@ -106,7 +106,7 @@ impl<'a> Parser<'a> {
             }
         }
         let first = out.len();
-        out.extend(self.path.commands(self.start, self.bytes).filter(|command| command.len > 0));
+        out.extend(self.path.commands(self.start, &self.bytes).filter(|command| command.len > 0));
         out[first..].reverse();
     }
 
@@ -115,8 +115,8 @@ impl<'a> Parser<'a> {
     }
 
     /// The offset in the version that has been reached, and the part's bytes from there on.
-    fn rest(&self) -> (u64, &'a [u8]) {
-        (self.start + self.at() as u64, &self.bytes[self.at()..])
+    fn rest(&self) -> (u64, Bytes<'a>) {
+        (self.start + self.at() as u64, self.bytes.clone().skip(self.at()))
     }
 
     /// Whether the best way here ends in plain literals.
@@ -185,7 +185,7 @@ impl<'a> Parser<'a> {
     /// Passes over a constant stretch, and tells whether one began here.
     fn fill(&mut self) -> bool {
         let is_free = self.terms.get(self.at() + 1).is_some_and(|terms| terms.price == 0);
-        let len = if is_free { 0 } else { run_length(self.rest().1) };
+        let len = if is_free { 0 } else { run_length(&self.rest().1) };
         if len >= SHORTEST_FILL {
             let cost = self.tuning.costs.known_copy as u32;
             self.path.advance(len, cost, self.path.latest(), Way::FILL);
@@ -207,7 +207,7 @@ impl<'a> Parser<'a> {
     /// Gives the lanes with the poorest prospects to better alignments, if there are any.
     fn refill_lanes(&mut self) {
         let (at, wanted) = self.rest();
-        let picks = self.selector.search(at, wanted, self.step, &self.alignments);
+        let picks = self.selector.search(at, &wanted, self.step, &self.alignments);
         if picks[0].gain == 0 {
             return;
         }
@@ -218,7 +218,8 @@ impl<'a> Parser<'a> {
                 prospects[lane] = i32::MIN;
             } else if alignment.offset != self.selector.anchor {
                 let behind = self.lanes.excess[lane].min(self.lanes.opening[lane]);
-                prospects[lane] = self.selector.prospect(alignment, at, wanted) - i32::from(behind);
+                prospects[lane] =
+                    self.selector.prospect(alignment, at, &wanted) - i32::from(behind);
             }
         }
         for pick in picks {
@@ -240,7 +241,7 @@ impl<'a> Parser<'a> {
             let back = (to - alignment.valid.start).min(self.at().min(self.reach()) as u64);
             let source = self.sources.data.get(alignment.source(to - back)..alignment.source(to));
             let version = &self.bytes[self.at() - back as usize..self.at()];
-            (entry, cost) = self.path.cheapest_entry(source, version, &self.tuning.costs);
+            (entry, cost) = self.path.cheapest_entry(&source, version, &self.tuning.costs);
         }
         let (way, opening) =
             (self.path.new_way(alignment.offset), self.selector.opening(alignment.offset));
@@ -292,7 +293,7 @@ impl<'a> Parser<'a> {
             ahead.barred[lane] = !((1_u32 << last) - (1 << first)) as u16;
             if first < last.min(wanted.len()) {
                 let from = alignment.source(at + first as u64);
-                let (differs, echoes) = self.sources.group(from, self.bytes, self.at() + first);
+                let (differs, echoes) = self.sources.group(from, &self.bytes, self.at() + first);
                 (ahead.differs[lane], ahead.echoes[lane]) = (differs << first, echoes << first);
             }
         }
@@ -301,7 +302,7 @@ impl<'a> Parser<'a> {
 
     /// Brings the opening costs up to date with the best path.
     fn review(&mut self) {
-        self.selector.review(self.path.commands(self.start, self.bytes));
+        self.selector.review(self.path.commands(self.start, &self.bytes));
         for lane in COPIES {
             self.lanes.opening[lane] = self.selector.opening(self.alignments[lane].offset);
         }

@@ -21,7 +21,7 @@ pub(super) fn prefilter(old: Data, new: Data) -> Vec<Command> {
             let block = new.at(at, BLOCK);
             let len = block.len() as u64;
             if block != old.at(at, len) {
-                let is_constant = len == BLOCK && run_length(block) == block.len();
+                let is_constant = len == BLOCK && run_length(&block) == block.len();
                 let op = if is_constant { Op::Fill(block[0]) } else { Op::Add { lost: false } };
                 regions.push(Command { to: at, len, op });
             }

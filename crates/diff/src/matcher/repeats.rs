@@ -146,7 +146,8 @@ fn price(
     // The corrections of a long copy may be addresses, which prediction makes free.
     if let (Some(from), true) = (command.within(part.clone()).from(), command.len <= 2 * MARGIN) {
         let source = if matches!(command.op, Op::Repeat { .. }) { new } else { old };
-        let pairs = source.at(from, part.end - part.start).iter().zip(new.get(part.clone()));
+        let (read, written) = (source.at(from, part.end - part.start), new.get(part.clone()));
+        let pairs = read.iter().zip(&*written);
         for (terms, _) in terms[first..].iter_mut().zip(pairs).filter(|(_, (a, b))| a != b) {
             terms.price = costs.digit;
         }

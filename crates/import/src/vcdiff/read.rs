@@ -22,7 +22,7 @@ pub(crate) fn read(patch: Data, rebuild: &mut Rebuild) -> Result<Evidence, Error
     let application = file.application.unwrap_or_default();
     check_reference(rebuild.reference, &application)?;
     let is_right_reference = application.reference.digest.is_some();
-    let (size, needed) = survey(patch, &file)?;
+    let (size, needed) = survey(patch.clone(), &file)?;
     if needed > rebuild.reference.len() {
         require(!is_right_reference, "a window copies from beyond the old file")?;
         let size = rebuild.reference.len();
@@ -64,11 +64,11 @@ pub(crate) fn read(patch: Data, rebuild: &mut Rebuild) -> Result<Evidence, Error
 fn check_reference(reference: Data, noted: &ApplicationHeader) -> Result<(), Error> {
     let digest = noted.reference.digest.map(|_| {
         let mut hasher = blake3::Hasher::new();
-        reference.pieces(0..reference.len()).for_each(|piece| _ = hasher.update(piece));
+        reference.pieces(0..reference.len()).for_each(|piece| _ = hasher.update(&piece));
         hasher.finalize()
     });
     let packer = noted.reference.packer;
-    match packer.filter(|packer| reference.at(0, packer.magic.len() as u64) == packer.magic) {
+    match packer.filter(|packer| *reference.at(0, packer.magic.len() as u64) == *packer.magic) {
         _ if digest.is_some() && digest == noted.reference.digest => Ok(()),
         Some(packer) => Err(Error::PackedReference(packer.name)),
         None if digest.is_none() => Ok(()),
@@ -111,10 +111,10 @@ impl<'a> Sections<'a> {
         unpackers: &'a mut [Unpacker; 3],
         memory: u64,
     ) -> Result<Self, Error> {
-        let mut cursors = window.sections.map(|(cursor, _)| cursor);
+        let mut cursors = window.sections.clone().map(|(cursor, _)| cursor);
         let mut room = Room::for_window(unpackers, memory);
         for (index, unpacker) in unpackers.iter_mut().enumerate() {
-            let (mut cursor, packed) = window.sections[index];
+            let (mut cursor, packed) = window.sections[index].clone();
             if packed {
                 cursor = unpacker.unpack(file.compressor, cursor, window.len, &mut room)?;
             }

@@ -77,9 +77,9 @@ impl<W: Write> Writer<'_, W> {
             }
             let mut len = CHUNK.min(rest.len).min(self.window.room());
             match rest.op {
-                Op::Copy { from } => self.matches(rest, self.reference.at(from, len), len),
+                Op::Copy { from } => self.matches(rest, &self.reference.at(from, len), len),
                 Op::Repeat { from } if from >= self.window.writes.start => {
-                    self.matches(rest, self.version.at(from, len), len);
+                    self.matches(rest, &self.version.at(from, len), len);
                 }
                 Op::Repeat { from } => {
                     len = len.min(self.window.writes.start - from);
@@ -111,7 +111,7 @@ impl<W: Write> Writer<'_, W> {
 
     /// Writes a range of the version as adds and runs.
     fn literals(&mut self, range: Range<u64>) {
-        let mut bytes = self.version.get(range);
+        let mut bytes = &*self.version.get(range);
         while let [byte, ..] = *bytes {
             let len = if bytes.get(1) == Some(&byte) { run_length(bytes) as u64 } else { 1 };
             let op = if len > MIN_MATCH { Op::Fill(byte) } else { Op::Add { lost: false } };
@@ -189,7 +189,7 @@ impl Window {
                     Kind::Run
                 }
                 _ => {
-                    version.pieces(command.writes()).for_each(|piece| data.extend(piece));
+                    version.pieces(command.writes()).for_each(|piece| data.extend(&*piece));
                     Kind::Add
                 }
             };

@@ -47,7 +47,7 @@ fn controls_copy_add_and_move_either_way() {
     let patches = both_formats(8, &controls);
     for (patch, format) in patches.iter().zip([Format::Bsdiff40, Format::Bsdiff43]) {
         let imported = import(b"123456", patch).unwrap();
-        assert_eq!((imported.format, bytes(&imported)), (format, &b"57new023"[..]));
+        assert_eq!((imported.format, &bytes(&imported)[..]), (format, &b"57new023"[..]));
     }
 }
 

@@ -41,8 +41,8 @@ fn import_with(old: &[u8], patch: &[u8], options: &Options) -> Result<Imported, 
     Ok(imported)
 }
 
-fn bytes(imported: &Imported) -> &[u8] {
-    imported.version.data().at(0, u64::MAX)
+fn bytes(imported: &Imported) -> Vec<u8> {
+    imported.version.data().at(0, u64::MAX).to_vec()
 }
 
 /// The message of an import that must fail.

@@ -49,7 +49,7 @@ fn an_ordinary_delta_gives_back_its_commands() {
     ];
     let patch = patch(Layout::Separate, new, &[&commands]);
     let imported = import(OLD, &patch).unwrap();
-    assert_eq!((bytes(&imported), &imported.delta.commands[..]), (&new[..], &commands[..]));
+    assert_eq!((&bytes(&imported)[..], &imported.delta.commands[..]), (&new[..], &commands[..]));
     assert!(imported.evidence.result_checked && imported.evidence.whole);
 
     let result = import(b"9876543210", &patch);

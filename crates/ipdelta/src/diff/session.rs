@@ -151,7 +151,7 @@ impl Session<'_> {
         let mut report = DiffReport {
             old_size: files.old.len(),
             new_size: files.new.len(),
-            compressed: Foreign::sniff(files.new.at(0, 16)).filter(|kind| kind.is_compressed()),
+            compressed: Foreign::sniff(&files.new.at(0, 16)).filter(|kind| kind.is_compressed()),
             ..DiffReport::default()
         };
         let mut patch = Temporary::new((self.memory / 16).min(16 << 20) as usize);

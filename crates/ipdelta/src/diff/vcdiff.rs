@@ -74,7 +74,7 @@ impl DiffOptions {
         })?;
 
         let mut pieces = patch.data().pieces(0..report.patch_size);
-        pieces.try_for_each(|piece| out.write_all(piece)).map_err(DiffError::Write)?;
+        pieces.try_for_each(|piece| out.write_all(&piece)).map_err(DiffError::Write)?;
         report.identical =
             old.len() == new.len() && old.common_prefix(0, &new, 0, old.len()) == old.len();
         Ok(report)

@@ -1,132 +1,60 @@
-//! Puts valid checksums around a fuzzer's bytes, so that it reaches the code behind them.
+//! The fuzz targets. Each fails on a panic, on a wrong result, and on going over a budget.
 
-use ipdelta_apply::file::Options;
-use ipdelta_apply::{Area, Storage, run_step};
-use ipdelta_format::predict::Predictors;
-use ipdelta_format::{
-    Codec, Entry, Error, Hasher, Header, Item, Layout, Ledger, Opened, Reader, Version, Writer,
-    hash,
-};
+mod applier;
+mod bare;
+mod bsdiff;
+mod imported;
+mod job;
+mod patch;
+mod reader;
+mod recovery;
+mod vcdiff;
 
-/// The patch whose header has these bytes, and whose frames carry `payload`.
-pub fn frame(header: &[u8], payload: &[u8]) -> Result<Vec<u8>, Error> {
-    let opened = Opened::read(&mut &header[..])?;
-    let (mut patch, mut digest) = (header[..opened.len as usize].to_vec(), opened.digest);
-    let mut pieces = payload.chunks(opened.header.frame_size()).peekable();
-    while let Some(piece) = pieces.next() {
-        let is_last = pieces.peek().is_none();
-        patch.push(is_last.into());
-        if is_last {
-            patch.extend(&piece.len().to_le_bytes()[..3]);
-        }
-        let mut hasher = Hasher::new(digest ^ u64::from(is_last));
-        hasher.update(piece);
-        digest = hasher.digest();
-        patch.extend(piece.iter().chain(&digest.to_le_bytes()[..4]));
+pub use bare::Bare;
+pub use patch::OLD;
+
+use std::time::{Duration, Instant};
+
+use peak_alloc::PeakAlloc;
+
+#[global_allocator]
+static HEAP: PeakAlloc = PeakAlloc;
+
+/// What one input may take of Rust's heap. The targets give the product limits well below this.
+pub const MEMORY_BUDGET: usize = 64 << 20;
+
+/// Inputs take milliseconds. This catches work that is quadratic or endless, on any machine.
+pub const TIME_BUDGET: Duration = Duration::from_secs(10);
+
+/// Something that must hold for any bytes.
+#[derive(Clone, Copy)]
+pub struct Target(pub fn(&[u8]));
+
+/// The file driver, on tiny patches of steps.
+pub const APPLIER: Target = Target(applier::check);
+/// The bsdiff readers.
+pub const BSDIFF: Target = Target(bsdiff::check);
+/// The file driver, on patches of any format and layout.
+pub const PATCH: Target = Target(patch::check);
+/// The reader and the ledger.
+pub const READER: Target = Target(reader::check);
+/// Recovery from forged journals.
+pub const RECOVERY: Target = Target(recovery::check);
+/// The VCDIFF reader and writer.
+pub const VCDIFF: Target = Target(vcdiff::check);
+
+impl Target {
+    /// Checks one input. Memory is counted for the whole process, so run one at a time.
+    ///
+    /// # Panics
+    ///
+    /// If the input shows a fault.
+    pub fn run(self, input: &[u8]) {
+        HEAP.reset_peak_usage();
+        let (before, start) = (HEAP.current_usage(), Instant::now());
+        self.0(input);
+        let (memory, time) = (HEAP.peak_usage().saturating_sub(before), start.elapsed());
+        assert!(memory <= MEMORY_BUDGET, "the input took {memory} bytes of memory");
+        assert!(time <= TIME_BUDGET, "the input took {time:?}");
     }
-    Ok(patch)
-}
-
-/// Reads at most `most` items, and tells whether they are a whole patch that keeps every rule.
-pub fn is_sound(mut patch: &[u8], most: usize) -> Result<bool, Error> {
-    let opened = Opened::read(&mut patch)?;
-    let mut memory = vec![0; opened.header.reader_memory()];
-    let mut reader = Reader::new(&opened, patch, &mut memory)?;
-    let mut ledger = Ledger::new(&opened.header);
-    for _ in 0..most {
-        match reader.next_item()? {
-            Item::Command(command) => ledger.command(&command)?,
-            Item::EndOfStep => ledger.end_step()?,
-            Item::End => return Ok(ledger.finish().map(|()| true)?),
-        }
-    }
-    Ok(false)
-}
-
-/// Options under which a batch holds about `budget` bytes.
-pub fn batches_of(budget: u8) -> Options {
-    let mut options = Options::default();
-    options.journal_size = Some(8192 + 4 * u64::from(budget));
-    options
-}
-
-/// A small reference and a patch for it.
-pub struct Job {
-    pub old: Vec<u8>,
-    /// What the plain applier makes of the patch, if that is sound.
-    pub new: Option<Vec<u8>>,
-    pub patch: Vec<u8>,
-}
-
-impl Job {
-    /// The first five bytes choose the header, and the rest are the payload.
-    pub fn new(input: &[u8]) -> Option<Self> {
-        let (&[old_size, new_size, shape, predictors, entries], payload) =
-            input.split_first_chunk()?;
-        let old: Vec<u8> = (0..old_size).map(|index| hash(&[index]) as u8).collect();
-        let mut header = Header {
-            version: Version::V1,
-            predictors: Predictors::supported(predictors.into())?,
-            old_size: old_size.into(),
-            new_size: new_size.into(),
-            old_hash: hash(&old),
-            new_hash: 0,
-            layout: [Layout::InPlace, Layout::Flash][usize::from(shape & 1)],
-            step_bits: 4 + (shape >> 1 & 3),
-            frame_bits: 5,
-            codec: Codec::None,
-            scratch: 16 * u32::from(shape >> 3),
-            map_entries: 0,
-        };
-        let map = [vec![Entry { key: 0, shift: 0 }; usize::from(entries % 4)], Vec::new()];
-        let patch_with = |header: &Header| {
-            frame(&Writer::new(header, &map, 1, Vec::new()).ok()?.finish().ok()?, payload).ok()
-        };
-        let patch = patch_with(&header)?;
-        let new = (is_sound(&patch, usize::MAX) == Ok(true)).then(|| apply_plainly(&old, &patch));
-        header.new_hash = new.as_deref().map_or(0, hash);
-        Some(Self { old, new, patch: patch_with(&header)? })
-    }
-}
-
-/// Whole copies of everything: the twin that the driver must agree with.
-struct Plain<'a> {
-    old: &'a [u8],
-    new: Vec<u8>,
-    scratch: Vec<u8>,
-}
-
-impl Storage for Plain<'_> {
-    type Error = ();
-
-    fn read(&mut self, area: Area, at: u64, buffer: &mut [u8]) -> Result<(), ()> {
-        let bytes = match area {
-            Area::Reference => self.old,
-            Area::Version => &self.new,
-            Area::Scratch => &self.scratch,
-        };
-        buffer.copy_from_slice(&bytes[at as usize..][..buffer.len()]);
-        Ok(())
-    }
-
-    fn write(&mut self, at: u64, bytes: &[u8]) -> Result<(), ()> {
-        self.new[at as usize..][..bytes.len()].copy_from_slice(bytes);
-        Ok(())
-    }
-
-    fn save(&mut self, slot: u64, bytes: &[u8]) -> Result<(), ()> {
-        self.scratch[slot as usize..][..bytes.len()].copy_from_slice(bytes);
-        Ok(())
-    }
-}
-
-fn apply_plainly(old: &[u8], mut patch: &[u8]) -> Vec<u8> {
-    let opened = Opened::read(&mut patch).expect("the patch is sound");
-    let mut memory = vec![0; opened.header.reader_memory()];
-    let mut reader = Reader::new(&opened, patch, &mut memory).expect("the patch is sound");
-    let scratch = vec![0; opened.header.scratch as usize];
-    let mut plain = Plain { old, new: old.to_vec(), scratch };
-    plain.new.resize(opened.header.new_size as usize, 0);
-    while run_step(&mut reader, &mut plain, &mut [0; 1024]).expect("the patch is sound") {}
-    plain.new
 }

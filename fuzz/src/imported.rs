@@ -8,7 +8,7 @@ const OLD: &[u8] = include_bytes!("../../crates/import/tests/samples/old");
 
 /// Imports `patch`. If that succeeds, the delta must describe the version, and give it again by
 /// way of our own VCDIFF.
-pub fn check(patch: &[u8]) {
+pub(crate) fn check(patch: &[u8]) {
     // Low limits, so that small inputs reach them.
     let options = Options { max_size: Some(1 << 18), max_commands: 1 << 10, ..Options::default() };
     let Ok(imported) = import(OLD.into(), patch.into(), &options) else { return };

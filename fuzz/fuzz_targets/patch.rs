@@ -1,0 +1,5 @@
+//! See `src/patch.rs`.
+
+#![no_main]
+
+libfuzzer_sys::fuzz_target!(|input: &[u8]| ipdelta_fuzz::PATCH.run(input));

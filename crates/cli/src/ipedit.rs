@@ -10,10 +10,12 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
+use ipdelta::FormatVersion;
 use ipdelta::edit::{Buffer, Error, SaveOptions, Saved};
 use ipdelta::patch::Outcome;
 
 use self::edits::{EditArgs, Edits};
+use crate::compat::format_version;
 use crate::console::{Console, Verbosity};
 use crate::failure::{Exit, Failure, quote};
 use crate::journal_args::{JournalArgs, warn_of_links};
@@ -55,6 +57,10 @@ pub struct Args {
     /// Write the edits here as a patch for ippatch, and leave FILE alone
     #[arg(long, value_name = "PATCH", conflicts_with = "stats")]
     emit_patch: Option<PathBuf>,
+
+    /// Write this patch format, for older appliers [default: 2]
+    #[arg(long, value_name = "VERSION", value_parser = format_version, requires = "emit_patch")]
+    compat: Option<FormatVersion>,
 
     /// Finish an interrupted edit from its journal alone
     #[arg(long, conflicts_with_all = ["dry_run", "emit_patch"])]
@@ -168,7 +174,8 @@ impl Args {
         }
         if let Some(path) = &self.emit_patch {
             let mut out = Output::for_patch(Some(path))?;
-            plan.write_patch(&mut out).map_err(|error| match error {
+            let version = self.compat.unwrap_or(FormatVersion::NEWEST);
+            plan.write_patch_as(version, &mut out).map_err(|error| match error {
                 Error::Write(error) => out.failure(&error),
                 error => self.failure(error, edits),
             })?;

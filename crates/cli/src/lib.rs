@@ -6,6 +6,7 @@
 #![allow(missing_docs, reason = "clap makes help text of doc comments")]
 
 mod abrupt;
+pub mod compat;
 pub mod console;
 pub mod failure;
 mod foreign;

@@ -7,6 +7,7 @@ use ipdelta::{
 };
 use serde_json::json;
 
+use crate::compat::format_version;
 use crate::console::Console;
 use crate::failure::{Exit, Failure, quote};
 use crate::output::{Output, write_stats};
@@ -93,12 +94,6 @@ pub struct OutputArgs {
 
 fn small_size(text: &str) -> Result<u32, String> {
     size::parse(text)?.try_into().map_err(|_| "that must be under 4g".to_owned())
-}
-
-/// Parses the value of `--compat`.
-pub fn format_version(text: &str) -> Result<FormatVersion, String> {
-    let known = text.trim().parse().ok().and_then(FormatVersion::from_number);
-    known.ok_or(format!("give a patch format from 1 to {}", FormatVersion::NEWEST.number()))
 }
 
 fn is_stdout(path: Option<&Path>) -> bool {

@@ -167,3 +167,14 @@ fn the_journal_alone_finishes_an_edit_whose_data_has_changed_or_gone() {
     folder.expect("ipedit --resume f", 0, "nothing to resume");
     assert!(folder.file() == [b"tag", &large()[9..]].concat());
 }
+
+#[test]
+fn an_emitted_patch_has_the_format_that_is_asked_for() {
+    let folder = Folder::new("0123456789");
+    for (option, version) in [("", 2), ("--compat 1", 1)] {
+        let emit = format!("ipedit f --move 0..2 end --emit-patch p {option} && ipinfo --json p");
+        folder.expect(&emit, 0, &format!("\"format_version\": {version}"));
+        folder.expect("ippatch -q f p -o -", 0, "2345678901");
+    }
+    folder.expect("ipedit f --remove 0..1 --compat 1", 2, "--emit-patch");
+}

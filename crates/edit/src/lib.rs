@@ -7,11 +7,14 @@
 //!
 //! This crate is a part of [`ipdelta`](https://docs.rs/ipdelta), which is the one to depend on.
 
+#![allow(deprecated, reason = "the applier's protocol for saves is there for this crate alone")]
+
 mod buffer;
 mod clip;
 mod error;
 mod file;
 mod lock;
+mod patch;
 mod plan;
 mod save;
 mod series;

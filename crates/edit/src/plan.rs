@@ -1,20 +1,23 @@
 //! From a buffer's spans to a plan that is safe in place, and from the plan to a patch.
 
 use std::fmt;
-use std::io::{self, Write};
+use std::io::{self, Seek, Write};
 use std::sync::Arc;
 
 use ipdelta_apply::file::Limits;
 use ipdelta_convert::{Options, convert};
-use ipdelta_format::{Codec, Command, Header, Op, Version, Writer};
+use ipdelta_encode::{check, encode_exact};
+use ipdelta_format::{Codec, Command, Op, Version};
+use ipdelta_host::Monitor;
+use ipdelta_host::temp::Temporary;
 use ipdelta_plan::{Delta, Plan};
 
 use crate::file::SourceFile;
+use crate::patch::{Edited, encoding};
 use crate::{Buffer, Clip, Error};
 
 /// The largest steps make the smallest plan.
 const STEP_BITS: u8 = 17;
-const FRAME_BITS: u8 = 16;
 
 /// The most commands in a plan, which is held in memory. Each moves a step's worth at most.
 const MAX_COMMANDS: u64 = 1 << 26;
@@ -111,67 +114,49 @@ impl SavePlan {
         self.plan.commands().filter(|command| counts(command.op)).map(|command| command.len).sum()
     }
 
-    /// Writes an ordinary patch from the file to the buffer's bytes. Its hashes take a read of each.
+    /// Writes an ordinary patch from the file to the buffer's bytes, in the newest format.
+    ///
+    /// # Errors
+    ///
+    /// As [`Self::write_patch_as`].
     pub fn write_patch(&self, out: impl Write) -> Result<(), Error> {
-        let old = Clip::whole(self.file.clone());
-        let hashes = [old.hash(usize::MAX)?, self.contents.hash(usize::MAX)?];
+        self.write_patch_as(Version::NEWEST, out)
+    }
+
+    /// Makes a patch of this format, proves it, and then writes it.
+    ///
+    /// Its hashes take a read of both versions, and the proof another of what it writes. A patch
+    /// of over 16 MiB passes through the temporary folder.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`Clip::read_at`], and [`Error::Write`].
+    pub fn write_patch_as(&self, version: Version, mut out: impl Write) -> Result<(), Error> {
+        let pair = self.pair(usize::MAX);
+        let hashes = [pair.old.hash(usize::MAX)?, pair.new.hash(usize::MAX)?];
         // Whoever applies the patch should not have to raise a limit.
         let scratch = Limits::default().scratch.try_into().unwrap_or(u32::MAX);
         let plan = order(&self.delta, STEP_BITS, scratch);
-        self.encode(&plan, hashes, Codec::Zstd { block_bits: 20 }, usize::MAX, out)
-            .map_err(|error| error.downcast().unwrap_or_else(Error::Write))
+        let (mut patch, codec) = (Temporary::new(16 << 20), Codec::Zstd { block_bits: 20 });
+        encode_exact(&plan, &pair, hashes, (version, codec), &mut patch).map_err(encoding)?;
+        patch.rewind().map_err(Error::Write)?;
+        check(&mut patch, pair, &Monitor::default()).map_err(encoding)?;
+        patch.rewind().and_then(|()| io::copy(&mut patch, &mut out)).map(drop).map_err(Error::Write)
     }
 
     /// Writes the patch that a save runs. A failure to read comes as an [`Error`] in disguise.
+    ///
+    /// A proof would read all that moves twice more. The applier's ledger checks the order.
     pub(crate) fn write_unhashed(&self, block_size: usize, out: impl Write) -> io::Result<()> {
-        self.encode(&self.plan, [0; 2], Codec::None, block_size, out)
+        let plain = (Version::V1, Codec::None);
+        match encode_exact(&self.plan, &self.pair(block_size), [0; 2], plain, out) {
+            Err(ipdelta_encode::Error::Io(error)) => Err(error),
+            result => result.map_err(io::Error::other),
+        }
     }
 
-    fn encode(
-        &self,
-        plan: &Plan,
-        [old_hash, new_hash]: [u64; 2],
-        codec: Codec,
-        block_size: usize,
-        out: impl Write,
-    ) -> io::Result<()> {
-        let Plan { old_size, new_size, layout, step_bits, scratch, .. } = *plan;
-        let header = Header {
-            version: Version::V1,
-            predictors: Default::default(),
-            old_size,
-            new_size,
-            old_hash,
-            new_hash,
-            layout,
-            step_bits,
-            frame_bits: FRAME_BITS,
-            codec,
-            scratch,
-            map_entries: 0,
-        };
-        let mut writer = Writer::new(&header, &Default::default(), 3, out)?;
-        let mut literals = Vec::new();
-        for step in &plan.steps {
-            for command in step {
-                if !matches!(command.op, Op::Add { .. }) {
-                    writer.command(command);
-                    continue;
-                }
-                literals.resize(command.len as usize, 0);
-                let blocks = literals.chunks_mut(block_size);
-                for (at, block) in command.writes().step_by(block_size).zip(blocks) {
-                    self.contents.read_at(at, block).map_err(io::Error::other)?;
-                }
-                if literals[1..] == literals[..literals.len() - 1] {
-                    writer.command(&Command::fill(literals[0], command.to, command.len));
-                } else {
-                    writer.add(command, &literals, false);
-                }
-            }
-            writer.end_step()?;
-        }
-        writer.finish().map(drop)
+    fn pair(&self, block_size: usize) -> Edited<'_> {
+        Edited { old: Clip::whole(self.file.clone()), new: &self.contents, block_size }
     }
 }
 

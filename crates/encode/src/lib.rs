@@ -12,12 +12,14 @@ mod codecs;
 mod device;
 mod fit;
 mod learn;
+mod pair;
 mod prepare;
 mod settle;
 mod trial;
 mod votes;
 
 pub use check::check;
+pub use pair::Pair;
 pub use settle::settle;
 
 use std::io::{self, Write};
@@ -112,6 +114,10 @@ pub enum Error {
 }
 
 /// Writes the patch for `plan`. `hashes` are those of the reference and of the version.
+///
+/// # Errors
+///
+/// [`Error::Io`], [`Error::Cancelled`] or [`Error::Ram`].
 pub fn encode(
     plan: &Plan,
     files: Files,
@@ -120,20 +126,7 @@ pub fn encode(
     out: &mut dyn Write,
 ) -> Result<(), Error> {
     options.monitor.begin(Phase::Encoding, plan.commands().map(|command| command.len).sum())?;
-    let header = Header {
-        version: options.version,
-        predictors: Default::default(),
-        old_size: plan.old_size,
-        new_size: plan.new_size,
-        old_hash: hashes[0],
-        new_hash: hashes[1],
-        layout: plan.layout,
-        step_bits: plan.step_bits,
-        frame_bits: 16,
-        codec: Codec::None,
-        scratch: plan.scratch,
-        map_entries: 0,
-    };
+    let header = header(plan, hashes, options.version);
     let learned = match options.level {
         Level::Fast => Learned::default(),
         _ => Learned::new(plan, files, options.memory),
@@ -153,6 +146,48 @@ pub fn encode(
         monitor: &options.monitor,
     };
     codecs::encode(&job, header, options, out)
+}
+
+/// As [`encode`], for a plan whose copies are known to be exact. It reads only the bytes of adds.
+///
+/// # Errors
+///
+/// [`Error::Io`], from `pair` or from `out`.
+pub fn encode_exact(
+    plan: &Plan,
+    pair: &impl Pair,
+    hashes: [u64; 2],
+    (version, codec): (Version, Codec),
+    out: impl Write,
+) -> Result<(), Error> {
+    let header = Header { codec, ..header(plan, hashes, version) };
+    let mut writer = Writer::new(&header, &Default::default(), QUICK_ZSTD, out)?;
+    for step in &plan.steps {
+        Prepared::exact(step).write(step, pair, &mut writer)?;
+    }
+    writer.finish()?;
+    Ok(())
+}
+
+/// zstd's own default level.
+const QUICK_ZSTD: i32 = 3;
+
+/// The header for `plan`, before a prediction and a codec are chosen.
+fn header(plan: &Plan, [old_hash, new_hash]: [u64; 2], version: Version) -> Header {
+    Header {
+        version,
+        predictors: Default::default(),
+        old_size: plan.old_size,
+        new_size: plan.new_size,
+        old_hash,
+        new_hash,
+        layout: plan.layout,
+        step_bits: plan.step_bits,
+        frame_bits: 16,
+        codec: Codec::None,
+        scratch: plan.scratch,
+        map_entries: 0,
+    }
 }
 
 /// A plan, with all that is decided about it but the codec.
@@ -187,7 +222,7 @@ impl Job<'_> {
             rayon::in_place_scope(|scope| {
                 scope.spawn(|_| next = preparer.batch(later));
                 now.iter().zip(batch.iter()).try_for_each(|(commands, prepared)| {
-                    prepared.write(commands, self.files, &mut writer)?;
+                    prepared.write(commands, &self.files, &mut writer)?;
                     let written = commands.iter().map(|command| command.len).sum();
                     Ok::<_, Error>(self.monitor.advance(written)?)
                 })

@@ -4,11 +4,11 @@ use std::io::{self, Write};
 
 use ipdelta_format::predict::{Predictors, Window};
 use ipdelta_format::{Command, Corrections, Mode, Op, ShiftMap, Writer};
-use ipdelta_host::kernels::{common_prefix, count_differences};
+use ipdelta_host::kernels::{common_prefix, count_differences, run_length};
 use rayon::prelude::*;
 
-use crate::Files;
 use crate::learn::Prediction;
+use crate::{Files, Pair};
 
 /// The steps that are prepared side by side.
 const BATCH: usize = 64;
@@ -19,21 +19,37 @@ pub(crate) struct Prepared {
     /// For each command: its mode, and whether it is predicted or, if it is an add, stored.
     choices: Vec<(Mode, bool)>,
     corrections: Corrections,
+    /// Whether an add of one constant byte is yet to become a fill.
+    finds_fills: bool,
     /// About how many symbols the codec will have to model.
     pub symbols: u64,
 }
 
 impl Prepared {
+    /// For commands that need no corrections. Their adds have not been looked at.
+    pub fn exact(commands: &[Command]) -> Self {
+        let mut corrections = Corrections::default();
+        commands.iter().for_each(|_| corrections.push(&[], &[], false, common_prefix));
+        let choices = vec![Default::default(); commands.len()];
+        Self { choices, corrections, finds_fills: true, ..Self::default() }
+    }
+
     pub fn write(
         &self,
         commands: &[Command],
-        files: Files,
+        pair: &impl Pair,
         writer: &mut Writer<impl Write>,
     ) -> io::Result<()> {
         for (index, (command, &(mode, flag))) in commands.iter().zip(&self.choices).enumerate() {
             writer.set_mode(mode);
             match command.op {
-                Op::Add { .. } => writer.add(command, &files.new.get(command.writes()), flag),
+                Op::Add { .. } => pair.with_new(command.writes(), |bytes| {
+                    if self.finds_fills && run_length(bytes) == bytes.len() {
+                        writer.command(&Command::fill(bytes[0], command.to, command.len));
+                    } else {
+                        writer.add(command, bytes, flag);
+                    }
+                })?,
                 _ => writer.copy(command, flag, &self.corrections, index),
             }
         }

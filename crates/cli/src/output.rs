@@ -63,7 +63,7 @@ impl Output {
     pub fn commit(self) -> Result<(), Failure> {
         let result = match self.sink {
             Sink::Stream(mut out) => out.flush(),
-            Sink::Device(device) => device.sync_all(),
+            Sink::Device(device) => storage::sync(&device),
             Sink::Staged(staged) => staged.commit(),
         };
         result.map_err(|error| Failure::io("write", &self.path, &error))

@@ -1,11 +1,12 @@
 //! An input file, mapped for reading.
 
 use std::fs::File;
-use std::io::{self, ErrorKind, Read, Seek, SeekFrom};
+use std::io::{self, ErrorKind, Read, Seek};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 
 use crate::mapping::Mapping;
+use crate::sys::storage;
 use crate::{Data, Pager, temp};
 
 /// The inputs that were opened by name, so that a fault at an address can be traced to its file.
@@ -46,8 +47,8 @@ impl Input {
         if file.metadata().is_ok_and(|found| found.is_dir()) {
             return Err(ErrorKind::IsADirectory.into());
         }
-        // Seeking also finds a block device's size. Files that are made as they are read have none.
-        let Ok(len @ 1..) = file.seek(SeekFrom::End(0)) else { return Self::spool(file, pager) };
+        // Files that are made as they are read claim to be empty.
+        let Ok(len @ 1..) = storage::size(&file) else { return Self::spool(file, pager) };
         match Self::map(&file, len, pager) {
             Err(error) if error.kind() != ErrorKind::OutOfMemory => {
                 file.rewind()?;

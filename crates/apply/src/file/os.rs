@@ -74,7 +74,7 @@ impl Medium for File {
     }
 
     fn reserve(&self, range: Range) -> io::Result<()> {
-        storage::reserve(self, range)
+        storage::reserve(self, range).map(drop)
     }
 
     fn release(&self, range: Range) {

@@ -1,4 +1,4 @@
-//! Every call that only Unix or only Linux has, each with a portable fallback.
+//! All that differs by system, behind functions that mean the same on each.
 
 mod memory;
 pub mod process;

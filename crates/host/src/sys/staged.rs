@@ -50,7 +50,7 @@ impl Staged {
     /// If a sync or the renaming fails.
     pub fn commit(self) -> io::Result<()> {
         let Self { file, draft, name } = self;
-        file.sync_all()?;
+        storage::sync_all(&file)?;
         let draft = match draft {
             Some(draft) => draft,
             // A link cannot replace a name, so this too takes a rename.
@@ -58,8 +58,10 @@ impl Staged {
         };
         fs::rename(&draft.0, &name)?;
         match storage::sync_directory(folder(&name)) {
-            // A drop box cannot be opened. A journalling file system commits the name with the file.
-            Err(error) if error.kind() == io::ErrorKind::PermissionDenied => file.sync_all(),
+            // In a drop box, all that is left is that a journal commits the name with the file.
+            Err(error) if error.kind() == io::ErrorKind::PermissionDenied => {
+                storage::sync_all(&file)
+            }
             result => result,
         }
     }

@@ -11,7 +11,7 @@ mod mock;
 
 use std::error::Error;
 
-use ipdelta_format::{Header, Opened};
+use ipdelta_format::{Header, Layout, Opened};
 use mock::{Mock, Tear};
 
 fn main() -> Result<(), Box<dyn Error>> {
@@ -21,11 +21,15 @@ fn main() -> Result<(), Box<dyn Error>> {
     let read = |path| std::fs::read(path).map_err(|error| format!("{path:?}: {error}"));
     let (old, new, patch) = (read(old)?, read(new)?, read(patch)?);
     let unit = unit.first().map_or(Ok(4), |unit| unit.to_string_lossy().parse::<u32>())?;
-    if !unit.is_power_of_two() || unit > 256 {
-        return Err("UNIT is a power of two up to 256".into());
-    }
     let header = Opened::read(&mut &patch[..]).map_err(|error| error.to_string())?.header;
-    let (sector, memory) = (header.step_size(), &mut vec![0; header.apply_memory()]);
+    let (sector, memory) =
+        (header.step_size(), &mut vec![0; header.flash_memory() + header.step_size()]);
+    if header.layout != Layout::Flash {
+        return Err("PATCH is not one for flash, in place".into());
+    }
+    if !unit.is_power_of_two() || unit as usize > sector {
+        return Err("UNIT is a power of two up to the sector size".into());
+    }
     let spares = Header::PROGRESS_SECTORS + header.scratch.div_ceil(sector as u32);
     let start = Mock::new(sector as u32, unit, spares, &old, new.len());
 

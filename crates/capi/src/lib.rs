@@ -1,16 +1,21 @@
 //! The C interface to ipdelta's flash driver: a static library, and `include/ipdelta.h`.
 //!
-//! Each function is one call of [`Updater`](ipdelta_apply::flash::Updater). The comments on the
-//! public items become those of the header, so they use C's names. `docs/embedded.md` is the guide.
+//! Each function is one call of [`Updater`](ipdelta_apply::flash::Updater) or of its pushed
+//! twin. The comments on the public items become those of the header, so they use C's names.
+//! `docs/embedded.md` is the guide.
 
 #![cfg_attr(target_os = "none", no_std)]
 #![allow(unsafe_code, reason = "C hands over raw pointers")]
 
 mod callbacks;
+mod session;
 mod status;
 
-pub use callbacks::{Device, Patch};
+use core::ptr::null;
+
+pub use callbacks::{Device, IPDELTA_FAULT, Patch, Slot};
 use ipdelta_apply::flash::State;
+pub use session::{Session, ipdelta_begin, ipdelta_feed};
 pub use status::{Status, ipdelta_message};
 
 /// What the image is, to a given patch.
@@ -51,7 +56,7 @@ pub unsafe extern "C" fn ipdelta_is_half_done(
     half_done: *mut bool,
 ) -> Status {
     // SAFETY: the caller's promise.
-    status(|| unsafe { answer(half_done, callbacks::updater(device)?.is_half_done()?) })
+    status(|| unsafe { answer(half_done, callbacks::updater(device, null())?.is_half_done()?) })
 }
 
 /// Tells what the image is. It reads the patch's header, unless the image is half done.
@@ -67,7 +72,7 @@ pub unsafe extern "C" fn ipdelta_state(
 ) -> Status {
     // SAFETY: the caller's promise.
     status(|| unsafe {
-        let state = match callbacks::updater(device)?.state(callbacks::patch(patch)?)? {
+        let state = match callbacks::updater(device, null())?.state(callbacks::patch(patch)?)? {
             State::Old => Image::Old,
             State::New => Image::New,
             State::HalfDone => Image::HalfDone,
@@ -85,7 +90,9 @@ pub unsafe extern "C" fn ipdelta_state(
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn ipdelta_check(device: *const Device, patch: *const Patch) -> Status {
     // SAFETY: the caller's promise.
-    status(|| unsafe { Ok(callbacks::updater(device)?.check(callbacks::patch(patch)?)?.into()) })
+    status(|| unsafe {
+        Ok(callbacks::updater(device, null())?.check(callbacks::patch(patch)?)?.into())
+    })
 }
 
 /// Makes the image the new version, from the old one or from wherever this patch was stopped.
@@ -99,7 +106,9 @@ pub unsafe extern "C" fn ipdelta_check(device: *const Device, patch: *const Patc
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn ipdelta_apply(device: *const Device, patch: *const Patch) -> Status {
     // SAFETY: the caller's promise.
-    status(|| unsafe { Ok(callbacks::updater(device)?.apply(callbacks::patch(patch)?)?.into()) })
+    status(|| unsafe {
+        Ok(callbacks::updater(device, null())?.apply(callbacks::patch(patch)?)?.into())
+    })
 }
 
 /// As `ipdelta_apply`, for a link that gives the patch only once.
@@ -117,7 +126,28 @@ pub unsafe extern "C" fn ipdelta_apply_streamed(
 ) -> Status {
     // SAFETY: the caller's promise.
     status(|| unsafe {
-        Ok(callbacks::updater(device)?.apply_streamed(callbacks::patch(patch)?)?.into())
+        Ok(callbacks::updater(device, null())?.apply_streamed(callbacks::patch(patch)?)?.into())
+    })
+}
+
+/// As `ipdelta_apply`, from slot to slot: reads the old image in `source`, and writes the new one
+/// to the device's image. The patch is one of `ipdiff --flash SECTOR --slots`.
+///
+/// # Safety
+///
+/// As for `ipdelta_is_half_done`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn ipdelta_apply_from(
+    device: *const Device,
+    source: *const Slot,
+    patch: *const Patch,
+) -> Status {
+    if source.is_null() {
+        return Status::Null;
+    }
+    // SAFETY: the caller's promise.
+    status(|| unsafe {
+        Ok(callbacks::updater(device, source)?.apply(callbacks::patch(patch)?)?.into())
     })
 }
 

@@ -25,7 +25,11 @@ fn board<'a>(context: *mut c_void) -> &'a mut Board {
     unsafe { &mut *context.cast() }
 }
 
+/// Zeros stand for cells with no valid data.
 unsafe extern "C" fn read(context: *mut c_void, at: u32, buffer: *mut u8, len: usize) -> c_int {
+    if board(context).flash[at as usize..][..len].iter().all(|&byte| byte == 0) {
+        return IPDELTA_FAULT;
+    }
     // SAFETY: the library gives a buffer of this length.
     unsafe { buffer.copy_from(board(context).flash[at as usize..][..len].as_ptr(), len) };
     0
@@ -52,7 +56,7 @@ unsafe extern "C" fn read_patch(context: *mut c_void, at: u32, buffer: *mut u8, 
     len as i32
 }
 
-fn patch_bytes() -> Vec<u8> {
+fn patch_bytes(layout: Layout) -> Vec<u8> {
     let header = Header {
         version: Version::V1,
         predictors: Predictors::NONE,
@@ -60,7 +64,7 @@ fn patch_bytes() -> Vec<u8> {
         new_size: 512,
         old_hash: hash(&OLD),
         new_hash: hash(&NEW),
-        layout: Layout::Flash,
+        layout,
         step_bits: 8,
         frame_bits: 10,
         codec: Codec::None,
@@ -83,7 +87,7 @@ struct Rig {
 impl Rig {
     fn new() -> Self {
         let flash = [OLD, [0; 512]].concat();
-        let board = Board { flash, patch: patch_bytes(), programs: usize::MAX };
+        let board = Board { flash, patch: patch_bytes(Layout::Flash), programs: usize::MAX };
         let context = Box::into_raw(Box::new(board)).cast();
         let device = Device {
             context,
@@ -172,5 +176,48 @@ fn null_arguments_are_refused() {
         assert_eq!(ipdelta_apply(null(), &rig.patch), Status::Null);
         assert_eq!(ipdelta_check(&rig.device, null()), Status::Null);
         assert_eq!(ipdelta_state(&rig.device, &rig.patch, null_mut()), Status::Null);
+    }
+}
+
+/// The same flash as two slots.
+fn with_slots() -> (Rig, Slot) {
+    let mut rig = Rig::new();
+    (rig.device.image, rig.device.spare_size) = (512, 0);
+    rig.board().patch = patch_bytes(Layout::Separate);
+    (rig, Slot { at: 0, size: 512 })
+}
+
+#[test]
+fn the_other_slot_is_filled_from_a_stored_patch() {
+    let (mut rig, source) = with_slots();
+    // SAFETY: each pointer is null or valid.
+    let apply = |source| unsafe { ipdelta_apply_from(&rig.device, source, &rig.patch) };
+    assert_eq!(apply(null()), Status::Null);
+    assert_eq!(apply(&Slot { at: 0, size: 0 }), Status::Partitions);
+    assert_eq!([apply(&source), apply(&source)], [Status::Ok, Status::AlreadyNew]);
+    assert_eq!(rig.board().flash, [OLD, NEW].concat());
+}
+
+#[test]
+fn a_patch_is_pushed_byte_by_byte_and_again_after_a_failure() {
+    let (slots, source) = with_slots();
+    for (mut rig, source) in [(Rig::new(), null()), (slots, &raw const source)] {
+        let (patch, mut session) = (rig.board().patch.clone(), Session { mark: 0, state: [0; _] });
+        let mut transfer = |rig: &Rig| {
+            // SAFETY: each pointer is null or valid.
+            unsafe {
+                assert_eq!(ipdelta_feed(&mut session, patch.as_ptr(), 1), Status::Stopped);
+                assert_eq!(ipdelta_begin(&mut session, &rig.device, source), Status::Ok);
+                assert_eq!(ipdelta_feed(&mut session, null(), 0), Status::More);
+                let mut statuses = patch.iter().map(|byte| ipdelta_feed(&mut session, byte, 1));
+                statuses.find(|&status| status != Status::More)
+            }
+        };
+        rig.board().programs = 3;
+        assert_eq!(transfer(&rig), Some(Status::Flash));
+        rig.board().programs = usize::MAX;
+        assert!(matches!(transfer(&rig), Some(Status::Ok | Status::Resumed)));
+        let image = rig.device.image as usize;
+        assert!(rig.board().flash[image..].starts_with(&NEW));
     }
 }

@@ -1,4 +1,4 @@
-//! Frames: the payload in checksummed pieces, with an explicit end.
+//! Frames: the payload in checksummed pieces, with an explicit end (`docs/format.md`, "Frames").
 //!
 //! ```text
 //! a full frame:    0x00                  | payload (frame size) | checksum (4)
@@ -8,14 +8,89 @@
 //! Each checksum is seeded with the hash before it, so frames cannot be dropped, reordered or
 //! taken from another patch.
 
-use crate::source::read_exact;
+#[cfg(feature = "std")]
+mod writer;
+
+#[cfg(feature = "std")]
+pub(crate) use writer::FrameWriter;
+
 use crate::{Error, Flaw, Source, xxh64};
 
 const FULL: u8 = 0;
 const LAST: u8 = 1;
 
+/// The digest after a frame.
 fn chain(digest: u64, mark: u8, payload: &[u8]) -> u64 {
     xxh64(payload, digest ^ u64::from(mark))
+}
+
+/// The parts of a frame, in order, each with its length if that is fixed.
+#[derive(Clone, Copy)]
+enum Part {
+    Mark = 1,
+    Length = 3,
+    Payload = 0,
+    Checksum = 4,
+}
+
+/// A frame that is being put together, from bytes that arrive in any pieces.
+struct Frame<'m> {
+    part: Part,
+    mark: u8,
+    /// The bytes of that part that have arrived.
+    filled: usize,
+    /// The payload's length.
+    len: usize,
+    /// The place of every part but the payload.
+    word: [u8; 4],
+    buffer: &'m mut [u8],
+}
+
+impl Frame<'_> {
+    /// The place of the bytes that the current part lacks.
+    fn wanted(&mut self) -> &mut [u8] {
+        let (place, len) = match self.part {
+            Part::Payload => (&mut *self.buffer, self.len),
+            part => (&mut self.word[..], part as usize),
+        };
+        place.get_mut(self.filled..len).unwrap_or_default()
+    }
+
+    /// Takes in `count` of the wanted bytes. If they end a sound frame, moves `digest` on and
+    /// returns true.
+    fn received(&mut self, count: usize, digest: &mut u64) -> Result<bool, Error> {
+        self.filled += count;
+        if !self.wanted().is_empty() {
+            return Ok(false);
+        }
+        self.filled = 0;
+        let word = u32::from_le_bytes(core::mem::take(&mut self.word));
+        self.part = match self.part {
+            Part::Mark => {
+                (self.mark, self.len) = (word as u8, self.buffer.len());
+                match self.mark {
+                    FULL => Part::Payload,
+                    LAST => Part::Length,
+                    _ => return Err(Error::Checksum),
+                }
+            }
+            Part::Length if (1..=self.len).contains(&(word as usize)) => {
+                self.len = word as usize;
+                Part::Payload
+            }
+            Part::Length => return Err(Error::Checksum),
+            Part::Payload => Part::Checksum,
+            Part::Checksum => {
+                let next = chain(*digest, self.mark, self.buffer.get(..self.len).unwrap_or(&[]));
+                if word != next as u32 {
+                    return Err(Error::Checksum);
+                }
+                *digest = next;
+                Part::Mark
+            }
+        };
+        Ok(matches!(self.part, Part::Mark))
+    }
 }
 
 /// Yields the payload of checked frames.
@@ -24,10 +99,10 @@ fn chain(digest: u64, mark: u8, payload: &[u8]) -> u64 {
 /// codecs' inner loops; callers ask before they act on what they have decoded.
 pub(crate) struct FrameReader<'m, S> {
     source: S,
-    buffer: &'m mut [u8],
+    frame: Frame<'m>,
+    /// What is left of the checked payload.
     at: usize,
     len: usize,
-    last: bool,
     error: Option<Error>,
     pub digest: u64,
     /// The bytes taken from the source, and those of them that were payload.
@@ -39,10 +114,9 @@ impl<'m, S: Source> FrameReader<'m, S> {
     pub fn new(source: S, buffer: &'m mut [u8], digest: u64) -> Self {
         Self {
             source,
-            buffer,
+            frame: Frame { part: Part::Mark, mark: FULL, filled: 0, len: 0, word: [0; 4], buffer },
             at: 0,
             len: 0,
-            last: false,
             error: None,
             digest,
             #[cfg(feature = "std")]
@@ -54,10 +128,29 @@ impl<'m, S: Source> FrameReader<'m, S> {
         self.error.map_or(Ok(()), Err)
     }
 
+    /// The error of a parser's `result`. A failed frame is the cause of whatever was made of its
+    /// zeros.
+    #[inline]
+    pub fn explain<T>(&self, result: Result<T, Flaw>) -> Result<T, Error> {
+        self.status()?;
+        Ok(result?)
+    }
+
     /// Records an error, unless an earlier one explains it.
     pub fn fail(&mut self, error: Error) {
         self.error.get_or_insert(error);
         self.at = self.len;
+    }
+
+    #[inline(always)]
+    pub fn is_pushed(&self) -> bool {
+        self.source.is_pushed()
+    }
+
+    /// Whether the bytes are pushed and none is to be had now, so that decoding must stand still.
+    #[inline(always)]
+    pub fn is_stalled(&self) -> bool {
+        self.is_pushed() && self.error.is_some()
     }
 
     #[inline]
@@ -66,14 +159,14 @@ impl<'m, S: Source> FrameReader<'m, S> {
             return 0;
         }
         self.at += 1;
-        self.buffer.get(self.at - 1).copied().unwrap_or(0)
+        self.frame.buffer.get(self.at - 1).copied().unwrap_or(0)
     }
 
     #[cfg(feature = "std")]
     pub fn bytes(&mut self, mut out: &mut [u8]) {
         while !out.is_empty() && (self.at < self.len || self.refill()) {
             let (head, rest) = out.split_at_mut(out.len().min(self.len - self.at));
-            head.copy_from_slice(&self.buffer[self.at..][..head.len()]);
+            head.copy_from_slice(&self.frame.buffer[self.at..][..head.len()]);
             self.at += head.len();
             out = rest;
         }
@@ -85,12 +178,9 @@ impl<'m, S: Source> FrameReader<'m, S> {
         self.totals.1 - (self.len - self.at) as u64
     }
 
-    /// Checks that the payload has ended.
-    pub fn finish(&mut self) -> Result<(), Error> {
-        if self.at < self.len || !self.last {
-            self.fail(Flaw::End.into());
-        }
-        self.status()
+    /// Whether all of the payload has been yielded.
+    pub fn has_ended(&self) -> bool {
+        self.at == self.len && self.frame.mark == LAST
     }
 
     #[cold]
@@ -102,73 +192,45 @@ impl<'m, S: Source> FrameReader<'m, S> {
     }
 
     fn next_frame(&mut self) -> Result<(), Error> {
-        if self.last {
+        if self.frame.mark == LAST {
             return Err(Flaw::End.into());
         }
-        let (mut mark, mut word) = ([0], [0; 4]);
-        read_exact(&mut self.source, &mut mark)?;
-        let len = match mark {
-            [FULL] => self.buffer.len(),
-            [LAST] => {
-                let [length @ .., _] = &mut word;
-                read_exact(&mut self.source, length)?;
-                u32::from_le_bytes(word) as usize
+        while !self.is_pushed() {
+            let place = self.frame.wanted();
+            let count = self.source.read(place).map_err(|_| Error::Unreadable)?.min(place.len());
+            if count == 0 {
+                break;
             }
-            _ => return Err(Error::Checksum),
-        };
-        let payload = self.buffer.get_mut(..len).filter(|_| len > 0).ok_or(Error::Checksum)?;
-        read_exact(&mut self.source, payload)?;
-        read_exact(&mut self.source, &mut word)?;
-        let digest = chain(self.digest, mark[0], payload);
-        if u32::from_le_bytes(word) != digest as u32 {
-            return Err(Error::Checksum);
+            if self.take_in(count)? {
+                return Ok(());
+            }
         }
-        (self.at, self.len, self.last, self.digest) = (0, len, mark == [LAST], digest);
-        #[cfg(feature = "std")]
-        {
-            self.totals.0 += len as u64 + if self.last { 8 } else { 5 };
-            self.totals.1 += len as u64;
-        }
-        Ok(())
-    }
-}
-
-/// Cuts a payload into frames.
-#[cfg(feature = "std")]
-pub(crate) struct FrameWriter<W> {
-    out: W,
-    size: usize,
-    digest: u64,
-    /// Payload that is not in a frame yet. Codecs append to it.
-    pub pending: Vec<u8>,
-}
-
-#[cfg(feature = "std")]
-impl<W: std::io::Write> FrameWriter<W> {
-    pub fn new(out: W, size: usize, digest: u64) -> Self {
-        Self { out, size, digest, pending: Vec::new() }
+        Err(Error::Truncated)
     }
 
-    /// Writes the frames that cannot be the last.
-    pub fn flush(&mut self) -> std::io::Result<()> {
-        if self.pending.len() <= self.size {
-            return Ok(());
-        }
-        let full = (self.pending.len() - 1) / self.size * self.size;
-        for payload in self.pending[..full].chunks(self.size) {
-            self.digest = chain(self.digest, FULL, payload);
-            self.out
-                .write_all(&[&[FULL], payload, &(self.digest as u32).to_le_bytes()].concat())?;
-        }
-        self.pending.drain(..full);
-        Ok(())
+    /// After [`Error::Truncated`], the place for the next pushed bytes.
+    pub fn wanted(&mut self) -> &mut [u8] {
+        self.frame.wanted()
     }
 
-    pub fn finish(mut self) -> std::io::Result<W> {
-        self.flush()?;
-        let len = (self.pending.len() as u32).to_le_bytes();
-        let checksum = (chain(self.digest, LAST, &self.pending) as u32).to_le_bytes();
-        self.out.write_all(&[&[LAST], &len[..3], &self.pending, &checksum].concat())?;
-        Ok(self.out)
+    /// Takes in `count` of the wanted bytes. The error is gone once they end a sound frame.
+    pub fn received(&mut self, count: usize) {
+        match self.take_in(count) {
+            Ok(false) => {}
+            result => self.error = result.err(),
+        }
+    }
+
+    fn take_in(&mut self, count: usize) -> Result<bool, Error> {
+        let is_whole = self.frame.received(count, &mut self.digest)?;
+        if is_whole {
+            (self.at, self.len) = (0, self.frame.len);
+            #[cfg(feature = "std")]
+            {
+                self.totals.0 += self.len as u64 + if self.frame.mark == LAST { 8 } else { 5 };
+                self.totals.1 += self.len as u64;
+            }
+        }
+        Ok(is_whole)
     }
 }

@@ -1,5 +1,5 @@
 //! What the reader and the writer share: the opcode's bits, and the state that offsets are
-//! coded against.
+//! coded against (`docs/format.md`, "Steps and commands").
 
 use crate::predict::Predictors;
 use crate::{Command, Header, Layout, Op};
@@ -86,11 +86,10 @@ impl Sources {
     }
 }
 
-/// Where the commands so far have left off.
+/// Where the commands so far have left off ("Operands").
 #[derive(Clone, Copy, Default)]
+#[repr(C)]
 pub(crate) struct Cursor {
-    /// For copies and restores, and for repeats.
-    pub sources: [Sources; 2],
     /// The end of the latest write.
     pub write_end: Offset,
     /// The start of the latest run of adjacent writes.
@@ -101,6 +100,8 @@ pub(crate) struct Cursor {
     pub slot_offset: u32,
     /// The bytes that the current step has written.
     pub used: u32,
+    /// For copies and restores, and for repeats.
+    pub sources: [Sources; 2],
 }
 
 impl Cursor {
@@ -121,7 +122,7 @@ impl Cursor {
         (header.step_size() - self.used as usize) as Offset
     }
 
-    /// Moves past a command that is within bounds.
+    /// Moves past a command that is within bounds (the last list of "Operands").
     pub fn advance(&mut self, command: &Command, header: &Header) {
         match command.op {
             Op::Save { from } => {
@@ -148,7 +149,7 @@ impl Cursor {
     }
 }
 
-/// The hint for the digit at `index` of a run of `len` corrections.
+/// The hint for the digit at `index` of a run of `len` corrections ("Corrections").
 #[inline]
 pub(crate) fn digit_hint(index: u32, len: u32) -> u32 {
     index.min(3) | len.min(5) << 2

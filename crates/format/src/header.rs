@@ -2,6 +2,7 @@
 
 use crate::codec::adaptive;
 use crate::grammar::Offset;
+use crate::number::word;
 use crate::predict::Predictors;
 use crate::{Error, Flaw, ShiftMap, Version};
 
@@ -87,21 +88,31 @@ fn as_bytes<S: serde::Serializer>(hashes: &[u64; 2], serializer: S) -> Result<S:
 
 impl Fields {
     /// Reads what bincode writes. Its own decoder would take a sixth of a bootloader's code.
+    #[inline(always)]
     fn parse(bytes: &mut &[u8]) -> Option<Self> {
-        let mut numbers = [0; 7];
-        for (index, number) in numbers.iter_mut().enumerate() {
+        let mut numbers: [Offset; 5] = [0; 5];
+        for number in &mut numbers {
             // A varint is a byte below 251, or 251, 252 or 253 and then two, four or eight bytes.
             let len = match bytes.first()? {
-                _ if index >= 5 => 8,
                 ..251 => 1,
                 251..=253 => 2 << (bytes.split_off_first()? - 251),
                 _ => return None,
             };
-            let digits = bytes.split_off(..len)?;
-            *number = digits.iter().rfold(0, |number, &digit| number << 8 | u64::from(digit));
+            // What a device cannot count to is out of range for every field.
+            let shift = |number: Offset, &digit| match number >> (Offset::BITS - 8) {
+                0 => number << 8 | Offset::from(digit),
+                _ => Offset::MAX,
+            };
+            let digits;
+            (digits, *bytes) = bytes.split_at_checked(len)?;
+            *number = digits.iter().rfold(0, shift);
         }
-        let [features, old_size, new_size, scratch, map_entries, hashes @ ..] = numbers;
-        let shape = bytes.split_off(..6)?.try_into().ok()?;
+        let [features, old_size, new_size, scratch, map_entries] = numbers.map(|n| n as u64);
+        let (hashes, rest) = bytes.split_first_chunk::<16>()?;
+        let (&shape, rest) = rest.split_first_chunk()?;
+        let hash = |at| u64::from(word(hashes, at + 4)) << 32 | u64::from(word(hashes, at));
+        let hashes = [hash(0), hash(8)];
+        *bytes = rest;
         Some(Self { features, old_size, new_size, scratch, map_entries, hashes, shape })
     }
 }
@@ -137,6 +148,19 @@ impl Header {
             Codec::Adaptive { table_bits, depth } => adaptive::memory(table_bits, depth),
         };
         3 + ShiftMap::ENTRY_SIZE * self.map_entries as usize + codec + self.frame_size()
+    }
+
+    /// Whether this is a patch for a device with two slots: a host's have larger frames.
+    pub const fn is_for_slots(&self) -> bool {
+        matches!(
+            (self.version, self.layout, self.frame_bits),
+            (Version::V1, Layout::Separate, ..=10)
+        ) && !matches!(self.codec, Codec::Zstd { .. })
+    }
+
+    /// The memory that the flash driver must be lent.
+    pub const fn flash_memory(&self) -> usize {
+        self.reader_memory() + Self::FLASH_BUFFER
     }
 
     /// The least memory in which the patch can be applied.

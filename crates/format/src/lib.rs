@@ -38,7 +38,7 @@ pub use grammar::Mode;
 pub use header::{Codec, Header, Layout};
 pub use map::{Entry, ShiftMap, Table};
 pub use opened::{MAGIC, Opened};
-pub use reader::{Item, Reader};
+pub use reader::{Item, PushReader, Reader};
 pub use source::{Source, Unreadable};
 pub use version::Version;
 

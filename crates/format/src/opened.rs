@@ -34,14 +34,21 @@ impl Opened {
     /// # Errors
     ///
     /// If the bytes are no sound header, or if the patch requires any extension.
-    #[inline(never)]
     pub fn read(source: &mut impl Source) -> Result<Self, Error> {
         Self::read_each(source, |listed, source| {
-            if listed.name().is_required() {
-                return Err(Error::Extension(listed.name()));
-            }
+            refuse_required(listed)?;
             (0..listed.len()).try_for_each(|_| read_exact(source, &mut [0]))
         })
+    }
+
+    /// Parses the header that `bytes` begin with. They need not hold its extensions' values.
+    ///
+    /// # Errors
+    ///
+    /// As for [`Self::read`]. [`Error::Truncated`] means that they are too few so far.
+    #[inline(always)]
+    pub fn parse(bytes: &[u8]) -> Result<Self, Error> {
+        Self::parse_each(bytes, refuse_required)
     }
 
     /// As [`Self::read`], but gives the extensions. The caller must refuse a
@@ -60,45 +67,62 @@ impl Opened {
     }
 
     /// Has `take` consume the value of each extension.
-    #[inline(always)]
     fn read_each<S: Source>(
         source: &mut S,
         mut take: impl FnMut(Listed, &mut S) -> Result<(), Error>,
     ) -> Result<Self, Error> {
         let mut bytes = [0; PREFIX + Version::NEWEST.max_fields() + CHECKSUM];
-        let count = read_up_to(source, bytes.split_at_mut(PREFIX).0)?;
-        if (0..count.min(MAGIC.len())).any(|index| bytes[index] != MAGIC[index]) {
-            // A device has nobody to tell, and no room for the names.
-            let foreign = bytes.get(..count).filter(|_| cfg!(feature = "std"));
-            return Err(foreign.and_then(Foreign::sniff).map_or(Error::NotAPatch, Error::Foreign));
-        }
-        if count < PREFIX {
-            return Err(Error::Truncated);
-        }
-        let (number, len) = (bytes[PREFIX - 2], usize::from(bytes[PREFIX - 1]));
-        if number > Version::NEWEST.number() {
-            return Err(Error::TooNew(number));
-        }
-        let version = Version::from_number(number).filter(|version| len <= version.max_fields());
-        let (version, end) = (version.ok_or(Flaw::Header)?, PREFIX + len);
-        read_exact(source, bytes.get_mut(PREFIX..end + CHECKSUM).ok_or(Flaw::Header)?)?;
-        let digest = hash(&bytes[..end]);
-        if word(&bytes, end) != digest as u32 {
+        let count = read_up_to(source, &mut bytes[..PREFIX])?;
+        let len = check_prefix(&bytes[..count])?.1 + CHECKSUM;
+        read_exact(source, &mut bytes[PREFIX..len])?;
+        Self::parse_each(&bytes[..len], |listed| take(listed, source))
+    }
+
+    #[inline(always)]
+    fn parse_each(
+        bytes: &[u8],
+        mut visit: impl FnMut(Listed) -> Result<(), Error>,
+    ) -> Result<Self, Error> {
+        let (version, end) = check_prefix(bytes)?;
+        let checked = bytes.get(..end).filter(|_| bytes.len() >= end + CHECKSUM);
+        let checked = checked.ok_or(Error::Truncated)?;
+        let digest = hash(checked);
+        if word(bytes, end) != digest as u32 {
             return Err(Error::Checksum);
         }
-        let mut fields = &bytes[PREFIX..end];
+        let mut fields = checked.get(PREFIX..).unwrap_or_default();
         let header = Header::parse(version, &mut fields)?;
         let mut len = (end + CHECKSUM) as u32;
         while !fields.is_empty() {
             let split = fields.split_first_chunk().filter(|_| version.has_extensions());
             let (listed, rest) = split.ok_or(Flaw::Header)?;
-            let listed = Some(Listed(listed)).filter(|listed| listed.len() <= MAX_LEN);
-            let listed = listed.ok_or(Flaw::Header)?;
-            take(listed, source)?;
-            (fields, len) = (rest, len + listed.len());
+            let value_len = Some(Listed(listed).len()).filter(|&len| len <= MAX_LEN);
+            (fields, len) = (rest, len + value_len.ok_or(Flaw::Header)?);
+            visit(Listed(listed))?;
         }
         Ok(Self { header, digest, len })
     }
+}
+
+/// Checks the magic, and gives the version and the end of the fields.
+#[inline(always)]
+fn check_prefix(bytes: &[u8]) -> Result<(Version, usize), Error> {
+    if bytes.iter().zip(&MAGIC).any(|(byte, magic)| byte != magic) {
+        // A device has nobody to tell, and no room for the names.
+        let foreign = Some(bytes).filter(|_| cfg!(feature = "std"));
+        return Err(foreign.and_then(Foreign::sniff).map_or(Error::NotAPatch, Error::Foreign));
+    }
+    let &[.., number, len] = bytes.first_chunk::<PREFIX>().ok_or(Error::Truncated)?;
+    if number > Version::NEWEST.number() {
+        return Err(Error::TooNew(number));
+    }
+    let len = usize::from(len);
+    let version = Version::from_number(number).filter(|version| len <= version.max_fields());
+    Ok((version.ok_or(Flaw::Header)?, PREFIX + len))
+}
+
+fn refuse_required(listed: Listed) -> Result<(), Error> {
+    if listed.name().is_required() { Err(Error::Extension(listed.name())) } else { Ok(()) }
 }
 
 #[cfg(feature = "std")]

@@ -1,50 +1,47 @@
-//! Reads the commands of a patch, front to back, in memory that the caller lends.
+//! Reads the commands of a patch, front to back, in memory that the caller lends
+//! (`docs/format.md`, "Steps and commands").
+
+mod body;
+mod map;
+mod push;
+
+pub use push::PushReader;
+
+use body::Body;
+use map::MapReader;
 
 use crate::codec::{Decoder, Kind};
 use crate::frame::FrameReader;
-use crate::grammar::{Cursor, Offset, RECENT, Sources, code, digit_hint, position_hint};
+use crate::grammar::{Cursor, Offset, RECENT, Sources, code};
 use crate::number::unzigzag;
 use crate::predict::Predictors;
-use crate::{Command, Entry, Error, Flaw, Header, Layout, Mode, Op, Opened, ShiftMap, Source};
+use crate::{Command, Error, Flaw, Header, Layout, Mode, Op, Opened, ShiftMap, Source};
 
 /// What comes next in a patch.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Item {
+pub enum Item<C = Command> {
     /// A command that lies within both files, its step and the scratch space.
-    Command(Command),
+    Command(C),
     /// The commands since the last such item are one step.
     EndOfStep,
     /// The patch is complete.
     End,
 }
 
-/// What is left to read of the current command's literals or corrections.
-#[derive(Clone, Copy, Default)]
-struct Body {
-    opcode: u8,
-    /// The low bits of the next byte's offset in the version.
-    at: u32,
-    /// The command's bytes that are still to come; zero if it has no body.
-    left: u32,
-    /// The bytes before the next run of corrections, that run's length, and how much of it is done.
-    gap: u32,
-    run: u32,
-    done: u32,
-    carry: i32,
-}
-
 /// A patch being read.
 ///
 /// After each command, call [`Self::literals`] or [`Self::correct`] for its bytes, in pieces of
 /// any size. What is left unread is skipped.
+// A Cortex-M0 reaches only a structure's first bytes in one instruction, so the small fields lead.
+#[repr(C)]
 pub struct Reader<'m, S> {
-    header: Header,
-    decoder: Decoder<'m, S>,
-    map: ShiftMap<'m>,
-    cursor: Cursor,
     mode: Mode,
-    body: Body,
     in_step: bool,
+    body: Body,
+    header: Header,
+    cursor: Cursor,
+    map: ShiftMap<'m>,
+    decoder: Decoder<'m, S>,
     #[cfg(feature = "std")]
     header_len: u32,
 }
@@ -52,41 +49,31 @@ pub struct Reader<'m, S> {
 /// The memory of the frame, the shift map and the codec.
 type Parts<'m> = (&'m mut [u8], &'m mut [u32], &'m mut [u32]);
 
-fn divide<'m>(memory: &'m mut [u8], header: &Header) -> Result<Parts<'m>, Error> {
-    let too_little = Error::Memory { needed: header.reader_memory() as u32 };
-    let memory = memory.get_mut(..header.reader_memory()).ok_or(too_little)?;
-    let (frame, memory) = memory.split_at_mut_checked(header.frame_size()).ok_or(too_little)?;
+fn divide<'m>(memory: &'m mut [u8], header: &Header) -> Option<Parts<'m>> {
+    let (frame, memory) = memory.split_at_mut_checked(header.frame_size())?;
     let (_, words, _) = bytemuck::pod_align_to_mut::<u8, u32>(memory);
     let map_words = ShiftMap::ENTRY_SIZE / 4 * header.map_entries as usize;
-    let (map, codec) = words.split_at_mut_checked(map_words).ok_or(too_little)?;
-    Ok((frame, map, codec))
+    let (map, codec) = words.split_at_mut_checked(map_words)?;
+    Some((frame, map, codec))
 }
 
 impl<'m, S: Source> Reader<'m, S> {
     /// Continues after the header. `memory` must hold [`Header::reader_memory`] bytes.
+    ///
+    /// # Errors
+    ///
+    /// If it does not, or the shift map cannot be read.
     pub fn new(opened: &Opened, source: S, memory: &'m mut [u8]) -> Result<Self, Error> {
-        let (frame, map, codec) = divide(memory, &opened.header)?;
+        let needed = opened.header.reader_memory();
+        let parts = memory.get_mut(..needed).and_then(|memory| divide(memory, &opened.header));
+        let (frame, map, codec) = parts.ok_or(Error::Memory { needed: needed as u32 })?;
         let mut reader = Self::before_map(opened, source, frame, codec);
-        reader.read_map(map)?;
+        let result = MapReader::new(map).read(&mut reader);
+        reader.decoder.frames.explain(result)?;
         Ok(reader)
     }
 
-    /// As [`Self::new`], but lends the reader to `work`. It is never moved, so a small stack holds
-    /// it only once.
-    #[inline]
-    pub fn scoped<T, E: From<Error>>(
-        opened: &Opened,
-        source: S,
-        memory: &'m mut [u8],
-        work: impl FnOnce(&mut Self) -> Result<T, E>,
-    ) -> Result<T, E> {
-        let (frame, map, codec) = divide(memory, &opened.header)?;
-        let mut reader = Self::before_map(opened, source, frame, codec);
-        reader.read_map(map)?;
-        work(&mut reader)
-    }
-
-    #[inline(never)]
+    #[inline(always)]
     fn before_map(opened: &Opened, source: S, frame: &'m mut [u8], codec: &'m mut [u32]) -> Self {
         let frames = FrameReader::new(source, frame, opened.digest);
         Self {
@@ -138,97 +125,22 @@ impl<'m, S: Source> Reader<'m, S> {
     }
 
     /// Reads the next item. Do not call it again after [`Item::End`] or an error.
-    #[cfg_attr(not(feature = "std"), inline(never))]
+    ///
+    /// # Errors
+    ///
+    /// If the patch is unreadable or damaged, or the item is malformed or out of bounds.
     pub fn next_item(&mut self) -> Result<Item, Error> {
-        let item = self.skip_body().and_then(|()| self.read_item());
-        // A failed frame is the cause of whatever was made of its zeros.
-        self.decoder.frames.status()?;
-        item
+        let mut command = Command::add(0, 0);
+        let item = self.skip_body().and_then(|()| self.read_item(&mut command));
+        Ok(match self.decoder.frames.explain(item)? {
+            Item::Command(()) => Item::Command(command),
+            Item::EndOfStep => Item::EndOfStep,
+            Item::End => Item::End,
+        })
     }
 
-    /// Reads the next bytes of the current add.
-    pub fn literals(&mut self, out: &mut [u8]) -> Result<(), Error> {
-        if self.body.opcode & code::KIND != code::ADD || out.len() > self.body.left as usize {
-            return Err(Flaw::Bounds.into());
-        }
-        let kind = if self.body.opcode & code::STORED != 0 { Kind::Stored } else { Kind::Literal };
-        self.decoder.bytes(kind, self.body.at, out);
-        self.pass(out.len() as u32);
-        self.decoder.frames.status()
-    }
-
-    /// Corrects the next bytes of the current copy, which `bytes` holds as predicted.
-    pub fn correct(&mut self, bytes: &mut [u8]) -> Result<(), Error> {
-        if !self.is_corrected() {
-            return Ok(());
-        }
-        let result = self.correct_next(bytes.len() as u32, bytes);
-        self.decoder.frames.status().and(result)
-    }
-
-    /// Passes over `len` bytes of a corrected copy, and corrects those that `bytes` holds.
-    fn correct_next(&mut self, len: u32, bytes: &mut [u8]) -> Result<(), Error> {
-        let mut index = 0;
-        while index < len.min(index + self.body.left) {
-            if self.body.done == self.body.run && self.body.gap == 0 {
-                self.read_run()?;
-            }
-            let body = &mut self.body;
-            let count = if body.gap > 0 && body.carry == 0 { body.gap.min(len - index) } else { 1 };
-            let mut sum = body.carry;
-            if body.gap > 0 {
-                body.gap -= count;
-            } else {
-                let hint = digit_hint(body.done, body.run);
-                sum += i32::from(self.decoder.byte(Kind::Digit, hint) as i8);
-                body.done += 1;
-            }
-            if let Some(byte) = bytes.get_mut(index as usize) {
-                sum += i32::from(*byte);
-                *byte = sum as u8;
-                body.carry = if self.mode.carry { sum >> 8 } else { 0 };
-            } else {
-                body.carry = 0;
-            }
-            index += count;
-            self.pass(count);
-        }
-        Ok(())
-    }
-
-    #[inline]
-    fn read_run(&mut self) -> Result<(), Error> {
-        let Body { at, left, .. } = self.body;
-        let (gap, run) = match self.count(Kind::Gap, position_hint(at)).checked_sub(1) {
-            None => (left, 0),
-            Some(gap) => (gap, self.count(Kind::Run, position_hint(at.wrapping_add(gap))) + 1),
-        };
-        if gap + run > left {
-            return Err(Flaw::Correction.into());
-        }
-        (self.body.gap, self.body.run, self.body.done) = (gap, run, 0);
-        Ok(())
-    }
-
-    #[inline]
-    fn pass(&mut self, count: u32) {
-        self.body.at = self.body.at.wrapping_add(count);
-        self.body.left -= count;
-    }
-
-    fn skip_body(&mut self) -> Result<(), Error> {
-        if self.is_corrected() {
-            return self.correct_next(self.body.left, &mut []);
-        }
-        let mut unused = [0; if cfg!(feature = "std") { 256 } else { 4 }];
-        while self.body.left > 0 {
-            let count = unused.len().min(self.body.left as usize);
-            self.literals(unused.split_at_mut(count).0)?;
-        }
-        Ok(())
-    }
-
-    fn read_item(&mut self) -> Result<Item, Error> {
+    /// Reads an opcode, after a mode if there is one, and its operands.
+    fn read_item(&mut self, command: &mut Command) -> Result<Item<()>, Flaw> {
         self.body = Body::default();
         let full = self.cursor.room(&self.header) == 0;
         let mut opcode = if full { code::END_OF_STEP } else { self.decoder.byte(Kind::Opcode, 0) };
@@ -241,22 +153,27 @@ impl<'m, S: Source> Reader<'m, S> {
         }
         match opcode {
             code::END_OF_STEP if self.in_step => {
+                self.decoder.commit()?;
                 (self.in_step, self.cursor.used) = (false, 0);
                 Ok(Item::EndOfStep)
             }
-            code::END if !self.in_step => self.decoder.finish().map(|()| Item::End),
+            code::END if !self.in_step => {
+                self.decoder.commit()?;
+                self.decoder.finish().map(|()| Item::End)
+            }
             _ => {
-                let command = self.read_command(opcode)?;
-                self.cursor.advance(&command, &self.header);
+                *command = self.read_command(opcode)?;
+                self.decoder.commit()?;
+                self.cursor.advance(command, &self.header);
                 self.in_step = true;
-                let has_body = opcode & code::KIND == code::ADD || opcode & code::CORRECTED != 0;
-                let left = if has_body { command.len as u32 } else { 0 };
-                self.body = Body { opcode, at: command.to as u32, left, ..Body::default() };
-                Ok(Item::Command(command))
+                self.body = Body::new(opcode, command);
+                Ok(Item::Command(()))
             }
         }
     }
 
+    /// Reads the length, the place and what the type adds ("Operands"), and checks that all
+    /// intervals lie within their files ("Effects").
     fn read_command(&mut self, opcode: u8) -> Result<Command, Flaw> {
         let (kind, jump) = (opcode & code::KIND, opcode >> code::JUMP_SHIFT);
         let room = self.cursor.room(&self.header);
@@ -314,6 +231,7 @@ impl<'m, S: Source> Reader<'m, S> {
         }
     }
 
+    /// Reads a selector of `list`, and the distance from its base if it takes one.
     fn read_source(&mut self, list: usize, to: Offset) -> Result<Offset, Flaw> {
         let selector = usize::from(self.decoder.byte(Kind::Source, list as u32));
         let base = self.cursor.sources[list & 1].base(selector, to);
@@ -332,35 +250,5 @@ impl<'m, S: Source> Reader<'m, S> {
     #[inline]
     fn count(&mut self, kind: Kind, hint: u32) -> u32 {
         self.decoder.number(kind, hint).min(1 << 30) as u32
-    }
-
-    #[inline(never)]
-    fn read_map(&mut self, words: &'m mut [u32]) -> Result<(), Error> {
-        let count = self.header.map_entries as usize;
-        if count == 0 {
-            return Ok(());
-        }
-        let entries = words.as_chunks_mut().0;
-        let absolute = self.count(Kind::Other, 4) as usize;
-        let (mut next_key, mut shift, mut valid) = (Some(0_u32), 0_u32, absolute <= count);
-        for (position, entry) in entries.iter_mut().enumerate() {
-            if position == absolute {
-                (next_key, shift) = (Some(0), 0);
-            }
-            let distance = u32::try_from(self.decoder.number(Kind::MapKey, 0)).ok();
-            let key = next_key.and_then(|key| key.checked_add(distance?));
-            valid &= key.is_some();
-            let key = key.unwrap_or(u32::MAX);
-            next_key = key.checked_add(1);
-            let change = self.decoder.number(Kind::MapShift, 0).checked_sub(1);
-            shift = shift.wrapping_add(change.map_or(0, unzigzag) as u32);
-            *entry = [key, if change.is_some() { shift } else { Entry::LEAVE as u32 }];
-        }
-        self.decoder.frames.status()?;
-        if !valid {
-            return Err(Flaw::Map.into());
-        }
-        self.map = ShiftMap::new(entries, absolute);
-        Ok(())
     }
 }

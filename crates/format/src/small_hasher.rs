@@ -14,10 +14,12 @@ const STRIPE: usize = 32;
 
 /// The hash of both files and of every checksum: XXH64.
 #[derive(Clone)]
+#[repr(C)]
 pub struct Hasher {
-    lanes: Lanes,
+    /// Nothing on a device is larger.
+    len: u32,
+    lanes: [u64; 4],
     stripe: [u8; STRIPE],
-    len: u64,
 }
 
 /// The one shape that all of XXH64's mixing has. There is no sixth prime: it stands for one.
@@ -26,77 +28,64 @@ fn scramble(value: u64, rotation: u32, prime: usize) -> u64 {
     value.rotate_left(rotation).wrapping_mul(PRIMES.get(prime).copied().unwrap_or(1))
 }
 
-#[inline(always)]
+#[inline(never)]
 fn round(lane: u64, input: u64) -> u64 {
     scramble(lane.wrapping_add(scramble(input, 0, 1)), 31, 0)
 }
 
+/// Takes a lane, or eight bytes of the tail, into the hash.
 #[inline(never)]
-fn double_word(bytes: &[u8; 8]) -> u64 {
-    u64::from_le_bytes(*bytes)
+fn merge(hash: u64, input: u64, rotation: u32) -> u64 {
+    scramble(hash ^ round(0, input), rotation, 0).wrapping_add(PRIMES[3])
 }
 
-/// The state between stripes.
-#[derive(Clone)]
-struct Lanes([u64; 4]);
+fn double_word(bytes: &[u8; 8]) -> u64 {
+    u64::from(word(bytes, 4)) << 32 | u64::from(word(bytes, 0))
+}
+
+/// The hash of bytes that are all at hand.
+pub(crate) fn xxh64(bytes: &[u8], seed: u64) -> u64 {
+    let mut hasher = Hasher::new(seed);
+    hasher.update(bytes);
+    hasher.digest()
+}
 
 impl Hasher {
     /// A hasher that has seen no bytes.
+    #[inline(never)]
     pub const fn new(seed: u64) -> Self {
-        Self { lanes: Lanes::new(seed), stripe: [0; STRIPE], len: 0 }
+        let second = seed.wrapping_add(PRIMES[1]);
+        let lanes = [second.wrapping_add(PRIMES[0]), second, seed, seed.wrapping_sub(PRIMES[0])];
+        Self { len: 0, lanes, stripe: [0; STRIPE] }
     }
 
-    /// Takes in more bytes.
+    /// Takes in more bytes, up to 4 GiB in all.
     pub fn update(&mut self, bytes: &[u8]) {
         for &byte in bytes {
             self.stripe[self.len as usize % STRIPE] = byte;
             self.len += 1;
             if (self.len as usize).is_multiple_of(STRIPE) {
-                self.lanes.absorb(&self.stripe);
+                for (lane, input) in self.lanes.iter_mut().zip(self.stripe.as_chunks().0) {
+                    *lane = round(*lane, double_word(input));
+                }
             }
         }
     }
 
     /// The hash of the bytes so far.
     pub fn digest(&self) -> u64 {
-        self.lanes.finish(self.len, &self.stripe[..self.len as usize % STRIPE])
-    }
-}
-
-/// The hash of bytes that are all at hand, which takes less stack than a [`Hasher`].
-pub(crate) fn xxh64(bytes: &[u8], seed: u64) -> u64 {
-    let (mut lanes, (stripes, tail)) = (Lanes::new(seed), bytes.as_chunks());
-    stripes.iter().for_each(|stripe| lanes.absorb(stripe));
-    lanes.finish(bytes.len() as u64, tail)
-}
-
-impl Lanes {
-    const fn new(seed: u64) -> Self {
-        let second = seed.wrapping_add(PRIMES[1]);
-        Self([second.wrapping_add(PRIMES[0]), second, seed, seed.wrapping_sub(PRIMES[0])])
-    }
-
-    fn absorb(&mut self, stripe: &[u8; STRIPE]) {
-        for (lane, input) in self.0.iter_mut().zip(stripe.as_chunks().0) {
-            *lane = round(*lane, double_word(input));
-        }
-    }
-
-    fn finish(&self, len: u64, mut tail: &[u8]) -> u64 {
-        let mut hash = self.0[2].wrapping_add(PRIMES[4]);
-        if len >= STRIPE as u64 {
+        let mut hash = self.lanes[2].wrapping_add(PRIMES[4]);
+        if self.len as usize >= STRIPE {
             hash = 0;
-            for (lane, &rotation) in self.0.iter().zip(&[1_u8, 7, 12, 18]) {
+            for (lane, &rotation) in self.lanes.iter().zip(&[1_u8, 7, 12, 18]) {
                 hash = hash.wrapping_add(scramble(*lane, rotation.into(), 5));
             }
-            for &lane in &self.0 {
-                hash = scramble(hash ^ round(0, lane), 0, 0).wrapping_add(PRIMES[3]);
-            }
+            hash = self.lanes.iter().fold(hash, |hash, &lane| merge(hash, lane, 0));
         }
-        hash = hash.wrapping_add(len);
+        hash = hash.wrapping_add(self.len.into());
+        let mut tail = &self.stripe[..self.len as usize % STRIPE];
         while let Some((input, rest)) = tail.split_first_chunk() {
-            hash ^= round(0, double_word(input));
-            (hash, tail) = (scramble(hash, 27, 0).wrapping_add(PRIMES[3]), rest);
+            (hash, tail) = (merge(hash, double_word(input), 27), rest);
         }
         if let Some(rest) = tail.get(4..) {
             hash ^= scramble(word(tail, 0).into(), 0, 0);

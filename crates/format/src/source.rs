@@ -9,7 +9,19 @@ pub struct Unreadable;
 /// A patch, read front to back.
 pub trait Source {
     /// Reads some bytes and tells how many. Zero means that there are no more.
+    ///
+    /// # Errors
+    ///
+    /// If the storage or the link fails.
     fn read(&mut self, buffer: &mut [u8]) -> Result<usize, Unreadable>;
+
+    /// Whether more bytes may be pushed after the source has run dry. Only then does a reader pay
+    /// for being able to go on.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn is_pushed(&self) -> bool {
+        false
+    }
 }
 
 /// Reads until `buffer` is full or the source ends, and tells how many bytes that gave.

@@ -77,6 +77,8 @@ impl Header {
         let needs_std = self.has_script() || matches!(self.codec, Codec::Zstd { .. });
         layout
             && (cfg!(feature = "std") || !needs_std)
-            && self.version.has_predictors(self.predictors, self.layout)
+            // The first test is a constant, which spares most bootloaders the second.
+            && (!cfg!(feature = "std") && Version::V1.has_predictors(Predictors::BUILT, Layout::Flash)
+                || self.version.has_predictors(self.predictors, self.layout))
     }
 }

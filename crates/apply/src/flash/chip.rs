@@ -1,112 +1,148 @@
-//! The flash as the driver uses it: written front to back, through one page of RAM.
+//! The flash as the engine uses it: read in blocks, and written front to back through one page.
+//!
+//! Nothing here touches the flash. A call that needs it notes what is to be done and returns a
+//! [`Wait`], and takes that as done from then on.
 
-use ipdelta_format::Hasher;
+use super::Partitions;
 
-use super::{Flash, Partitions};
+/// Every read is one block, and every program is whole blocks. That suits any driver's alignment,
+/// and finishes the image even where the true unit is larger than the stated one.
+pub(super) const BLOCK: u32 = 32;
 
 /// The page is this large, unless the unit is larger.
 const PAGE: u32 = 128;
 
-/// A flash, and the bytes that are on their way into it.
-pub(super) struct Chip<'m, F> {
-    flash: F,
-    pub partitions: Partitions,
-    page: &'m mut [u8],
+/// An address that no block has.
+const NO_BLOCK: u32 = 1;
+
+/// What the engine needs of its updater before it can go on.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Wait {
+    Tick,
+    Read,
+    Erase,
+    Program,
+    Patch,
+}
+
+/// The buffers between the engine and the flash.
+#[repr(C)]
+pub(super) struct Chip<'m> {
+    /// The last read has found cells with no valid data.
+    pub has_fault: bool,
     /// Where the page is to go, and how much of it is filled.
     page_at: u32,
     filled: usize,
+    /// How much of the page is to be programmed, just before `page_at`.
+    flushed: usize,
+    /// The address of the block at the start of `work`.
+    block_at: u32,
+    page: &'m mut [u8],
+    work: &'m mut [u8],
+    pub partitions: Partitions,
 }
 
-impl<'m, F: Flash> Chip<'m, F> {
-    /// Takes the page from the start of `memory` and returns the rest, if there is that much.
-    pub fn new(
-        flash: F,
-        partitions: Partitions,
-        memory: &'m mut [u8],
-    ) -> Option<(Self, &'m mut [u8])> {
-        let (page, rest) = memory.split_at_mut_checked(PAGE.max(partitions.unit) as usize)?;
-        Some((Self { flash, partitions, page, page_at: 0, filled: 0 }, rest))
+impl<'m> Chip<'m> {
+    pub fn page_size(partitions: &Partitions) -> usize {
+        PAGE.max(partitions.unit) as usize
     }
 
-    pub fn page_size(&self) -> usize {
-        self.page.len()
+    /// Takes the page from the start of `memory`. The rest is for work.
+    #[inline(always)]
+    pub fn new(partitions: Partitions, memory: &'m mut [u8]) -> Self {
+        let (page, work) = memory.split_at_mut(Self::page_size(&partitions).min(memory.len()));
+        let (page_at, filled, flushed, block_at) = (0, 0, 0, NO_BLOCK);
+        Self { has_fault: false, page_at, filled, flushed, block_at, page, work, partitions }
     }
 
-    pub fn tick(&mut self) {
-        self.flash.tick();
+    /// Gives away the last `len` bytes of the work buffer, if that leaves it `least`.
+    pub fn split_work(&mut self, len: usize, least: usize) -> Option<&'m mut [u8]> {
+        let kept = self.work.len().checked_sub(len).filter(|&kept| kept >= least)?;
+        self.work.split_off_mut(kept..)
     }
 
-    /// Reads bytes that lie within one page, whether or not they are programmed yet.
-    pub fn read(&mut self, at: u32, buffer: &mut [u8]) -> Result<(), F::Error> {
-        self.tick();
-        let start = at.wrapping_sub(self.page_at) as usize;
-        match self.page.get(start..).filter(|_| start < self.filled) {
-            Some(pending) => {
-                buffer.iter_mut().zip(pending).for_each(|(byte, pending)| *byte = *pending);
-                Ok(())
-            }
-            None => self.flash.read(at, buffer),
+    /// The work buffer. The next read overwrites its first block.
+    pub fn work(&mut self) -> &mut [u8] {
+        self.block_at = NO_BLOCK;
+        self.work
+    }
+
+    /// The second half of the work buffer, rounded down, which reads leave alone.
+    pub fn upper_work(&mut self) -> &mut [u8] {
+        self.work.split_at_mut(self.work.len().div_ceil(2)).1
+    }
+
+    /// The block at `at`. Its bytes mean nothing if it [has a fault](Self::has_fault).
+    pub fn block(&mut self, at: u32) -> Result<&[u8; BLOCK as usize], Wait> {
+        if self.block_at != at {
+            (self.block_at, self.has_fault) = (at, false);
+            return Err(Wait::Read);
         }
+        self.work.first_chunk().ok_or(Wait::Read)
+    }
+
+    /// The byte at `at`, whether or not it is programmed yet.
+    pub fn byte(&mut self, at: u32) -> Result<u8, Wait> {
+        let index = at.wrapping_sub(self.page_at) as usize;
+        match self.page.get(index).filter(|_| index < self.filled) {
+            Some(&byte) => Ok(byte),
+            None => Ok(self.block(at & !(BLOCK - 1))?[(at % BLOCK) as usize]),
+        }
+    }
+
+    /// Writes go to `at` next. The page must be empty.
+    pub fn seek(&mut self, at: u32) {
+        (self.page_at, self.block_at) = (at, NO_BLOCK);
     }
 
     /// Erases the sector at `at`, and writes go there next.
-    pub fn erase(&mut self, at: u32) -> Result<(), F::Error> {
+    pub fn erase(&mut self, at: u32) -> Wait {
         self.seek(at);
-        self.tick();
-        self.flash.erase(at, self.partitions.sector_size)
+        Wait::Erase
     }
 
-    /// Writes go to `at` next. What has not been flushed is dropped.
-    pub fn seek(&mut self, at: u32) {
-        (self.page_at, self.filled) = (at, 0);
+    /// Programs the page if it is full. Then there is room for a byte.
+    pub fn make_room(&mut self) -> Result<(), Wait> {
+        if self.filled < self.page.len() { Ok(()) } else { self.flush() }
     }
 
-    pub fn write(&mut self, bytes: &[u8]) -> Result<(), F::Error> {
-        for &byte in bytes {
-            self.push(byte);
-            if self.filled == self.page.len() {
-                self.flush()?;
-            }
-        }
-        Ok(())
-    }
-
-    /// Programs what has been written, padded to whole units.
-    pub fn flush(&mut self) -> Result<(), F::Error> {
-        while self.filled as u32 & (self.partitions.unit - 1) != 0 {
-            self.push(0xff);
-        }
-        let (at, len) = (self.page_at, self.filled);
-        self.seek(at + len as u32);
-        match self.page.get(..len) {
-            None | Some([]) => Ok(()),
-            Some(bytes) => {
-                self.flash.tick();
-                self.flash.program(at, bytes)
-            }
-        }
-    }
-
-    fn push(&mut self, byte: u8) {
+    pub fn push(&mut self, byte: u8) {
         if let Some(place) = self.page.get_mut(self.filled) {
             *place = byte;
         }
         self.filled += 1;
     }
 
-    /// Tells whether the first `size` bytes of the image, which must fit, have this hash.
-    // The hasher's state must not stay on the stack while the patch is decoded.
-    #[inline(never)]
-    pub fn holds(&mut self, size: u32, hash: u64) -> Result<bool, F::Error> {
-        let (mut hasher, mut done) = (Hasher::new(0), 0);
-        while done < size {
-            let count = self.page.len().min((size - done) as usize);
-            let piece = self.page.split_at_mut(count).0;
-            self.flash.tick();
-            self.flash.read(self.partitions.image + done, piece)?;
-            hasher.update(piece);
-            done += count as u32;
+    /// The least that is programmed.
+    pub fn grain(&self) -> u32 {
+        BLOCK.max(self.partitions.unit)
+    }
+
+    /// Programs what has been pushed, if anything, padded to whole grains.
+    pub fn flush(&mut self) -> Result<(), Wait> {
+        if self.filled == 0 {
+            return Ok(());
         }
-        Ok(hasher.digest() == hash)
+        while self.filled as u32 & (self.grain() - 1) != 0 {
+            self.push(0xff);
+        }
+        self.flushed = core::mem::take(&mut self.filled);
+        self.seek(self.page_at + self.flushed as u32);
+        Err(Wait::Program)
+    }
+
+    /// The address and the buffer of a [`Wait::Read`].
+    pub fn next_read(&mut self) -> (u32, &mut [u8]) {
+        (self.block_at, self.work.get_mut(..BLOCK as usize).unwrap_or_default())
+    }
+
+    /// The address and the length of a [`Wait::Erase`].
+    pub fn next_erase(&self) -> (u32, u32) {
+        (self.page_at, self.partitions.sector_size)
+    }
+
+    /// The address and the bytes of a [`Wait::Program`].
+    pub fn next_program(&self) -> (u32, &[u8]) {
+        (self.page_at - self.flushed as u32, self.page.get(..self.flushed).unwrap_or_default())
     }
 }

@@ -1,5 +1,7 @@
 //! Why an update did not happen, or did not finish.
 
+use core::convert::Infallible;
+
 use crate::StepError;
 
 /// Why an [`Updater`](super::Updater) stopped. `E` is the error of its [`Flash`](super::Flash).
@@ -12,10 +14,11 @@ pub enum Error<E> {
     /// The patch is unreadable, damaged or beyond this build.
     #[error(transparent)]
     Patch(#[from] ipdelta_format::Error),
-    /// See [`Partitions::is_valid`](super::Partitions::is_valid).
+    /// See [`Partitions::is_valid`](super::Partitions::is_valid) and
+    /// [`Flash::serves`](super::Flash::serves).
     #[error("the partitions overlap, are not whole sectors, or have a size that is not served")]
     Partitions,
-    /// The patch is for a file, or for sectors of another size.
+    /// The patch is for a file, for two slots, or for sectors of another size.
     #[error("the patch is not planned for these sectors: make it with `ipdiff --flash {needed}`")]
     Layout {
         /// The device's sector size.
@@ -42,14 +45,45 @@ pub enum Error<E> {
     /// An update is under way, and only the patch that began it can finish it.
     #[error("another patch has left the image half done: apply that one")]
     WrongPatch,
-    /// Every step has run, and the image is wrong. It stays half done.
+    /// Every step has run, and the image is wrong. In place, it stays half done.
     #[error("the patched image has the wrong hash: install a whole image")]
     Verify,
+    /// The partitions are two slots, and the patch is not.
+    #[error("the patch is not planned for two slots: make it with `ipdiff --flash --slots`")]
+    Slots,
+    /// An earlier `feed` has failed or was cancelled.
+    #[error("this transfer has stopped: begin another, from the patch's first byte")]
+    Stopped,
+}
+
+impl Error<Infallible> {
+    /// The engine's error, as that of an updater whose flash can fail.
+    pub(super) fn widen<E>(self) -> Error<E> {
+        match self {
+            Self::Patch(error) => Error::Patch(error),
+            Self::Partitions => Error::Partitions,
+            Self::Layout { needed } => Error::Layout { needed },
+            Self::ImageSize => Error::ImageSize,
+            Self::Spare { needed } => Error::Spare { needed },
+            Self::Memory { needed } => Error::Memory { needed },
+            Self::WrongImage => Error::WrongImage,
+            Self::WrongPatch => Error::WrongPatch,
+            Self::Verify => Error::Verify,
+            Self::Slots => Error::Slots,
+            Self::Stopped => Error::Stopped,
+        }
+    }
 }
 
 impl<E> From<ipdelta_format::Flaw> for Error<E> {
     fn from(flaw: ipdelta_format::Flaw) -> Self {
         Self::Patch(flaw.into())
+    }
+}
+
+impl<E> From<ipdelta_format::Unreadable> for Error<E> {
+    fn from(_: ipdelta_format::Unreadable) -> Self {
+        Self::Patch(ipdelta_format::Error::Unreadable)
     }
 }
 

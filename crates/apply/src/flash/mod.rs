@@ -1,8 +1,9 @@
-//! Patches a microcontroller's flash in place, safe from power cuts.
+//! Patches a microcontroller's flash, in place or from slot to slot, safe from power cuts.
 //!
 //! The driver needs no std and no allocator, and does not panic. Give an [`Updater`] a [`Flash`],
 //! its [`Partitions`] and some memory, and then a [`Patch`] made by `ipdiff --flash`.
-//! `docs/embedded.md` is the guide.
+//! A patch that arrives in a callback goes to a [`PushUpdater`], or with `embedded-storage-async`
+//! to an `AsyncUpdater`. `docs/embedded.md` is the guide.
 //!
 //! ```
 //! use ipdelta_apply::flash::{Error, Flash, Partitions, State, Updater};
@@ -24,20 +25,32 @@
 //! into scratch, if it has one, and then its sector of the image. No task reads what it erases, so
 //! each can be run again. Its number is recorded before it begins. After a power cut the patch is
 //! decoded from its start, and the tasks before the recorded one are passed over.
+//! From slot to slot, the tasks are the new image's sectors, in order.
 
+#[cfg(feature = "embedded-storage-async")]
+mod asynchronous;
 mod chip;
 mod device;
+mod engine;
 mod error;
+mod mixed;
 #[cfg(feature = "embedded-storage")]
 mod nor;
+mod partitions;
 mod pass;
 mod progress;
+mod push;
 mod step;
 mod updater;
 
-pub use device::{Flash, Partitions, Patch};
+#[cfg(feature = "embedded-storage-async")]
+pub use asynchronous::AsyncUpdater;
+pub use device::{Aligned, Flash, Patch};
 pub use error::Error;
 pub use ipdelta_format::{Error as PatchError, Unreadable};
+pub use mixed::Mixed;
 #[cfg(feature = "embedded-storage")]
 pub use nor::Nor;
+pub use partitions::Partitions;
+pub use push::PushUpdater;
 pub use updater::{Outcome, State, Updater};

@@ -1,17 +1,21 @@
 //! The adapter for `embedded-storage`.
 
-use embedded_storage::nor_flash::NorFlash;
+use embedded_storage::nor_flash::{NorFlash, NorFlashError, NorFlashErrorKind};
 
 use super::{Flash, Partitions};
 
 /// The largest `READ_SIZE` that is served.
-const MAX_READ_SIZE: usize = 32;
+const MAX_READ_SIZE: usize = super::chip::BLOCK as usize;
 
 /// Makes a [`Flash`] of a [`NorFlash`].
+///
+/// It serves partitions that lie within the flash's capacity, and whose unit and sector are
+/// multiples of its `WRITE_SIZE` and `ERASE_SIZE`.
 #[derive(Debug)]
 pub struct Nor<F, T = fn()> {
     flash: F,
     tick: T,
+    has_faults: bool,
 }
 
 impl<F: NorFlash> Nor<F> {
@@ -28,7 +32,14 @@ impl<F: NorFlash, T: FnMut()> Nor<F, T> {
     /// Wraps a flash, with `tick` as its [`Flash::tick`].
     pub fn with_tick(flash: F, tick: T) -> Self {
         const { assert!(F::READ_SIZE <= MAX_READ_SIZE, "the flash's READ_SIZE is too large") };
-        Self { flash, tick }
+        Self { flash, tick, has_faults: false }
+    }
+
+    /// Takes a read that fails with [`NorFlashErrorKind::Other`] for a [fault](Flash::is_fault).
+    /// Only for a flash whose reads cannot fail in another way.
+    #[must_use]
+    pub fn with_faults(self) -> Self {
+        Self { has_faults: true, ..self }
     }
 }
 
@@ -36,7 +47,8 @@ impl<F: NorFlash, T: FnMut()> Flash for Nor<F, T> {
     type Error = F::Error;
 
     fn read(&mut self, at: u32, buffer: &mut [u8]) -> Result<(), F::Error> {
-        if F::READ_SIZE == 1 {
+        // The driver's own reads all are aligned.
+        if (at as usize).is_multiple_of(F::READ_SIZE) && buffer.len().is_multiple_of(F::READ_SIZE) {
             return self.flash.read(at, buffer);
         }
         let mut block = [0; MAX_READ_SIZE];
@@ -62,5 +74,13 @@ impl<F: NorFlash, T: FnMut()> Flash for Nor<F, T> {
 
     fn tick(&mut self) {
         (self.tick)();
+    }
+
+    fn is_fault(&self, error: &F::Error) -> bool {
+        self.has_faults && error.kind() == NorFlashErrorKind::Other
+    }
+
+    fn serves(&self, partitions: &Partitions) -> bool {
+        partitions.suit([F::READ_SIZE, F::WRITE_SIZE, F::ERASE_SIZE], self.flash.capacity())
     }
 }

@@ -1,10 +1,9 @@
-//! One step on flash: the order that its commands must keep, and where their bytes are.
+//! The order that commands must keep on flash (`docs/format.md`, "Rules"), and where their bytes
+//! are.
 
 use ipdelta_format::{Command, Flaw, Header, Op};
 
-use super::Flash;
-use super::chip::Chip;
-use crate::{Area, Storage};
+use super::Partitions;
 
 /// The sector that a step rewrites. Sizes and offsets are those of a header that fits the flash.
 #[derive(Clone, Copy, Default)]
@@ -15,15 +14,21 @@ pub(super) struct Step {
     slot: Option<u32>,
     /// How many of its new bytes the commands so far make.
     written: u32,
+    /// The size of the sectors that the steps before it have erased.
+    erased: u32,
 }
 
 impl Step {
     /// Enters the next command, and tells whether it begins a *task*: to erase a sector, of
     /// scratch or of the image, and fill it.
     ///
-    /// These rules keep every write inside a sector that has just been erased.
+    /// These rules keep every write inside a sector that has just been erased. And they
+    /// allow no more steps than the new image has sectors, which bounds both wear and time.
     pub fn enter(&mut self, command: &Command, header: &Header) -> Result<bool, Flaw> {
         let (to, len, size) = (command.to as u32, command.len as u32, header.step_size() as u32);
+        if self.erased >= header.new_size as u32 {
+            return Err(Flaw::Rewrite);
+        }
         let begins = self.written == 0;
         let in_order = if let Op::Save { from } = command.op {
             (self.sector, self.slot) = (from as u32, Some(to));
@@ -44,65 +49,56 @@ impl Step {
 
     /// Checks that the sector is complete, and makes way for the next step.
     pub fn end(&mut self, header: &Header) -> Result<(), Flaw> {
-        let Self { sector, written, .. } = core::mem::take(self);
+        let Self { sector, written, erased, .. } = core::mem::take(self);
+        self.erased = erased + header.step_size() as u32;
         let whole = written == header.step_size() as u32
             || written > 0 && sector + written == header.new_size as u32;
         if whole { Ok(()) } else { Err(Flaw::Order) }
     }
-}
 
-/// The flash as the commands of a step see it.
-pub(super) struct View<'a, 'm, F> {
-    pub chip: &'a mut Chip<'m, F>,
-    pub step: Step,
-    /// The address of offset zero in scratch.
-    pub scratch: u32,
-}
-
-impl<F: Flash> View<'_, '_, F> {
-    /// Erases the sector that the first command of a task writes.
-    pub fn erase_for(&mut self, command: &Command) -> Result<(), F::Error> {
-        let area =
-            if matches!(command.op, Op::Save { .. }) { Area::Scratch } else { Area::Version };
-        self.chip.erase(self.address(area, command.to as u32))
-    }
-
-    fn address(&self, area: Area, at: u32) -> u32 {
-        let partitions = &self.chip.partitions;
-        let within = at.wrapping_sub(self.step.sector);
-        match (area, self.step.slot) {
-            (Area::Scratch, _) => partitions.around(self.scratch, at),
-            // Once the step writes, the sector's old bytes are only in scratch.
-            (Area::Reference, Some(slot))
-                if self.step.written > 0 && within < partitions.sector_size =>
-            {
-                partitions.around(self.scratch, slot + within)
+    /// The address of the byte at `index` of what `command` reads, if it reads. `scratch` is the
+    /// address of offset zero in scratch.
+    pub fn source(
+        &self,
+        command: &Command,
+        index: u32,
+        partitions: &Partitions,
+        scratch: u32,
+    ) -> Option<u32> {
+        let in_scratch = match command.op {
+            Op::Add { .. } | Op::Fill(_) => return None,
+            Op::Repeat { from } => return Some(partitions.image + from as u32 + index),
+            Op::Restore { slot, .. } => slot + index,
+            Op::Copy { from } | Op::Save { from } => {
+                let at = from as u32 + index;
+                let within = at.wrapping_sub(self.sector);
+                match self.slot {
+                    // Once the step writes, the sector's old bytes are only in scratch.
+                    Some(slot) if self.written > 0 && within < partitions.sector_size => {
+                        slot + within
+                    }
+                    _ => return Some(partitions.source + at),
+                }
             }
-            _ => partitions.image + at,
-        }
+        };
+        Some(partitions.around(scratch, in_scratch))
     }
 }
 
-impl<F: Flash> Storage for View<'_, '_, F> {
-    type Error = F::Error;
-
-    fn read(&mut self, area: Area, at: u64, mut buffer: &mut [u8]) -> Result<(), F::Error> {
-        let (mut at, page) = (at as u32, self.chip.page_size());
-        while !buffer.is_empty() {
-            let count = buffer.len().min(page - (at as usize & (page - 1)));
-            let (piece, rest) = buffer.split_at_mut(count);
-            self.chip.read(self.address(area, at), piece)?;
-            (at, buffer) = (at + count as u32, rest);
-        }
+/// Checks the next command of a patch from slot to slot, once the new image has `written` bytes.
+/// The bytes from there up to the command are kept.
+pub(super) fn check_separate(command: &Command, written: u32, header: &Header) -> Result<(), Flaw> {
+    let to = command.to as u32;
+    let in_order = match command.op {
+        Op::Save { .. } | Op::Restore { .. } => false,
+        Op::Repeat { from } => (from as u32) < to,
+        _ => true,
+    };
+    if !in_order || to < written {
+        Err(Flaw::Order)
+    } else if to > written.max(header.old_size as u32) {
+        Err(Flaw::Incomplete)
+    } else {
         Ok(())
-    }
-
-    // `Step::enter` has seen to it that each write continues the one before.
-    fn write(&mut self, _at: u64, bytes: &[u8]) -> Result<(), F::Error> {
-        self.chip.write(bytes)
-    }
-
-    fn save(&mut self, _slot: u64, bytes: &[u8]) -> Result<(), F::Error> {
-        self.chip.write(bytes)
     }
 }

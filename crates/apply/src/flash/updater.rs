@@ -1,19 +1,13 @@
-//! The calls that a bootloader makes.
+//! The calls that a bootloader makes, on a patch that it can read.
 
-use ipdelta_format::{Header, Layout, Opened, Reader};
-
-use super::chip::Chip;
-use super::device::Stream;
-use super::pass::{Pass, Purpose};
-use super::progress::{FINISHED, Progress};
-use super::step::{Step, View};
-use super::{Error, Flash, Partitions, Patch};
-use crate::step::min_work;
+use super::chip::Wait;
+use super::engine::{Engine, Goal, Job, check_setup};
+use super::{Error, Flash, Partitions, Patch, PatchError};
 
 /// What the image is, to a given patch.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum State {
-    /// The patch's old version.
+    /// The patch's old version. From slot to slot, the source is.
     Old,
     /// The patch's new version.
     New,
@@ -39,7 +33,8 @@ pub enum Outcome {
 ///
 /// It keeps nothing between calls: all that it knows is in the flash.
 pub struct Updater<'m, F> {
-    chip: Chip<'m, F>,
+    flash: F,
+    partitions: Partitions,
     memory: &'m mut [u8],
 }
 
@@ -47,154 +42,134 @@ impl<'m, F: Flash> Updater<'m, F> {
     /// Checks the partitions, and touches nothing.
     ///
     /// To check or apply a patch, `memory` must be as large as the `--ram` that it was made for.
-    /// The other calls need only 512 bytes.
+    /// The other calls need only 512 bytes. A unit above 256 bytes adds its size to both.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Partitions`], or [`Error::Memory`] if no call could work.
+    #[inline(always)]
     pub fn new(
         flash: F,
         partitions: Partitions,
         memory: &'m mut [u8],
     ) -> Result<Self, Error<F::Error>> {
-        if !partitions.is_valid() {
-            return Err(Error::Partitions);
-        }
-        let enough = memory.len() >= Header::FLASH_BUFFER;
-        match Chip::new(flash, partitions, memory) {
-            Some((chip, memory)) if enough => Ok(Self { chip, memory }),
-            _ => Err(Error::Memory { needed: Header::FLASH_BUFFER as u32 }),
-        }
+        let partitions = check_setup(partitions, memory, || flash.serves(&partitions))?;
+        Ok(Self { flash, partitions, memory })
     }
 
     /// Tells whether an update has begun and not finished. It is quick, and needs no patch.
+    ///
+    /// From slot to slot, an image that fills its slot may be half done with no record of it.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Flash`].
     pub fn is_half_done(&mut self) -> Result<bool, Error<F::Error>> {
-        Ok(self.progress()?.task() != FINISHED)
+        Ok(self.run(&mut &[][..], Goal::IsHalfDone, false)? == State::HalfDone)
     }
 
     /// Tells what the image is. It reads the patch's header, unless the image is half done.
+    ///
+    /// # Errors
+    ///
+    /// If the flash fails, or the header is damaged or does not fit the partitions.
     pub fn state(&mut self, mut patch: impl Patch) -> Result<State, Error<F::Error>> {
-        if self.is_half_done()? {
-            return Ok(State::HalfDone);
-        }
-        self.identify(&Opened::read(&mut Stream { patch: &mut patch, at: 0 })?.header)
+        self.run(&mut patch, Goal::State, false)
     }
 
     /// Does all that [`Self::apply`] does before its first erase, and tells how that would end.
+    ///
+    /// # Errors
+    ///
+    /// Whatever [`Self::apply`] would refuse the patch with.
     pub fn check(&mut self, mut patch: impl Patch) -> Result<Outcome, Error<F::Error>> {
-        self.update(&mut patch, &[Purpose::Check])
+        self.run(&mut patch, Goal::Check, false).map(State::outcome)
     }
 
     /// Makes the image the new version, from the old one or from wherever this patch was stopped.
     ///
     /// It reads the patch twice. Nothing is erased until the geometry, the old image and all of the
     /// patch have been checked, and the update is not finished until the new image has been.
+    ///
+    /// # Errors
+    ///
+    /// Any [`Error`] leaves the flash as it was, but for [`Error::Flash`], [`Error::Verify`] and a
+    /// patch that fails in its second reading.
     pub fn apply(&mut self, mut patch: impl Patch) -> Result<Outcome, Error<F::Error>> {
-        self.update(&mut patch, &[Purpose::Check, Purpose::Write])
+        self.run(&mut patch, Goal::Check, true).map(State::outcome)
     }
 
     /// As [`Self::apply`], for a link that gives the patch only once.
     ///
-    /// Each frame is checked before it is used. So a damaged or broken transfer leaves the image
-    /// half done, and a sound transfer of the same patch then finishes it.
+    /// # Errors
+    ///
+    /// As for [`Self::apply`], but each frame is checked only before it is used. So a damaged or
+    /// broken transfer leaves the image half done, and a sound one of the same patch finishes it.
     pub fn apply_streamed(&mut self, mut patch: impl Patch) -> Result<Outcome, Error<F::Error>> {
-        self.update(&mut patch, &[Purpose::Write])
+        self.run(&mut patch, Goal::Write, false).map(State::outcome)
     }
 
-    fn update(
-        &mut self,
-        patch: &mut dyn Patch,
-        passes: &[Purpose],
-    ) -> Result<Outcome, Error<F::Error>> {
-        let mut progress = self.progress()?;
-        let opened = Opened::read(&mut Stream { patch, at: 0 });
-        // Borrowed where it lies, to spare the stack a copy.
-        let opened = opened.as_ref().map_err(|error| *error)?;
-        let header = &opened.header;
-        // The hashes outrank the record, which knows nothing of an image that a debugger wrote.
-        let outcome = match self.identify(header)? {
-            State::New => Outcome::AlreadyNew,
-            State::Old => {
-                progress.restart(&self.chip.partitions);
-                Outcome::Patched
-            }
-            _ if progress.task() != FINISHED => Outcome::Resumed,
-            _ => return Err(Error::WrongImage),
-        };
-        for &purpose in passes {
-            if outcome != Outcome::AlreadyNew {
-                self.run(opened, patch, &mut progress, purpose)?;
-            }
-        }
-        if passes.last() == Some(&Purpose::Write) {
-            if outcome != Outcome::AlreadyNew && !self.holds(header.new_size, header.new_hash)? {
-                return Err(Error::Verify);
-            }
-            if progress.task() != FINISHED {
-                progress.record(&mut self.chip, FINISHED, 0).map_err(Error::Flash)?;
-            }
-        }
-        Ok(outcome)
-    }
-
-    /// Where every call starts.
-    fn progress(&mut self) -> Result<Progress, Error<F::Error>> {
-        // A call that failed may have left bytes in the page.
-        self.chip.seek(0);
-        Progress::read(&mut self.chip).map_err(Error::Flash)
-    }
-
-    /// Checks that the patch fits the flash.
-    #[inline(never)]
-    fn check_geometry(&self, header: &Header) -> Result<(), Error<F::Error>> {
-        let partitions = &self.chip.partitions;
-        if header.layout != Layout::Flash || header.step_size() != partitions.sector_size as usize {
-            return Err(Error::Layout { needed: partitions.sector_size });
-        }
-        if header.old_size.max(header.new_size) > partitions.image_size.into() {
-            return Err(Error::ImageSize);
-        }
-        let slots = header.scratch.checked_sub(1).map_or(0, |last| (last >> header.step_bits) + 1);
-        let needed = Header::PROGRESS_SECTORS + slots;
-        if needed > partitions.spare_size >> header.step_bits {
-            return Err(Error::Spare { needed });
-        }
-        Ok(())
-    }
-
-    fn identify(&mut self, header: &Header) -> Result<State, Error<F::Error>> {
-        self.check_geometry(header)?;
-        // The new version first: the old one may be the start of it.
-        Ok(if self.holds(header.new_size, header.new_hash)? {
-            State::New
-        } else if self.holds(header.old_size, header.old_hash)? {
-            State::Old
-        } else {
-            State::Other
-        })
-    }
-
-    fn holds(&mut self, size: u64, hash: u64) -> Result<bool, Error<F::Error>> {
-        self.chip.holds(size as u32, hash).map_err(Error::Flash)
-    }
-
-    /// Decodes the whole patch.
-    #[inline(never)]
+    /// Reaches `goal`, writes afterwards if asked to, and tells what the image was before.
     fn run(
         &mut self,
-        opened: &Opened,
         patch: &mut dyn Patch,
-        progress: &mut Progress,
-        purpose: Purpose,
-    ) -> Result<(), Error<F::Error>> {
-        let (header, least) = (&opened.header, min_work(opened.header.predictors));
-        let (work, memory) = match self.memory.split_at_mut_checked(header.reader_memory()) {
-            Some((memory, work)) if work.len() >= least => (work, memory),
-            _ => {
-                let buffers = Header::FLASH_BUFFER.max(self.chip.page_size() + least);
-                return Err(Error::Memory { needed: (header.reader_memory() + buffers) as u32 });
+        goal: Goal,
+        mut then_write: bool,
+    ) -> Result<State, Error<F::Error>> {
+        let mut job = Job::new(goal);
+        loop {
+            let mut engine = Engine::new(self.partitions, self.memory);
+            if !drive(&mut engine, &mut job, &mut self.flash, patch)? {
+                return Err(PatchError::Truncated.into());
             }
-        };
-        let scratch = progress.scratch(&self.chip.partitions);
-        let view = View { chip: &mut self.chip, step: Step::default(), scratch };
-        let mut pass = Pass { purpose, view, progress, work, task: 0 };
-        let stream = Stream { patch, at: opened.len };
-        Reader::scoped(opened, stream, memory, |reader| pass.run(reader))
+            if !core::mem::take(&mut then_write) {
+                return Ok(job.state);
+            }
+            job.proceed();
+        }
     }
+}
+
+impl State {
+    /// What an update that begins in this state comes to.
+    pub(super) fn outcome(self) -> Outcome {
+        match self {
+            Self::New => Outcome::AlreadyNew,
+            Self::HalfDone => Outcome::Resumed,
+            Self::Old | Self::Other => Outcome::Patched,
+        }
+    }
+}
+
+/// Serves the engine until its job is done, or until `patch` has no more bytes, and tells which.
+pub(super) fn drive<F: Flash>(
+    engine: &mut Engine,
+    job: &mut Job,
+    flash: &mut F,
+    patch: &mut (impl Patch + ?Sized),
+) -> Result<bool, Error<F::Error>> {
+    while let Some(wait) = engine.poll(job).map_err(Error::widen)? {
+        flash.tick();
+        match wait {
+            Wait::Read => {
+                let (at, buffer) = engine.chip.next_read();
+                match flash.read(at, buffer) {
+                    Err(error) if flash.is_fault(&error) && engine.pass_over_fault(job) => Ok(()),
+                    result => result,
+                }
+            }
+            Wait::Erase => {
+                let (at, len) = engine.chip.next_erase();
+                flash.erase(at, len)
+            }
+            Wait::Program => {
+                let (at, bytes) = engine.chip.next_program();
+                flash.program(at, bytes)
+            }
+            Wait::Patch if engine.receive(job, patch)? == 0 => return Ok(false),
+            Wait::Patch | Wait::Tick => Ok(()),
+        }
+        .map_err(Error::Flash)?;
+    }
+    Ok(true)
 }

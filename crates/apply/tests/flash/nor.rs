@@ -2,7 +2,7 @@
 
 use embedded_storage::nor_flash::{ErrorType, NorFlash, NorFlashErrorKind, ReadNorFlash};
 use embedded_storage::nor_flash::{check_erase, check_read, check_write};
-use ipdelta_apply::flash::{Nor, Outcome, Updater};
+use ipdelta_apply::flash::{Error, Nor, Outcome, Partitions, Updater};
 use ipdelta_format::Codec;
 
 use crate::random_patch::random_patch;
@@ -61,4 +61,16 @@ fn a_nor_flash_is_updated_whatever_its_read_size() {
     update::<1>();
     update::<4>();
     update::<32>();
+}
+
+#[test]
+fn partitions_that_the_driver_cannot_serve_are_refused() {
+    let error = |sector, unit, spare| {
+        let partitions = Partitions::new(sector, unit).image(0, 4096).spare(spare, 2048);
+        Updater::new(Nor::new(Chip::<1>(vec![0; 6144])), partitions, &mut [0; 512]).err()
+    };
+    assert_eq!(error(1024, 16, 4096), None);
+    for (sector, unit, spare) in [(512, 4, 4096), (256, 8, 4096), (512, 8, 4608)] {
+        assert_eq!(error(sector, unit, spare), Some(Error::Partitions));
+    }
 }

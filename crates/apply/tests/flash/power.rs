@@ -8,7 +8,12 @@ use crate::random_patch::{Case, random_patch};
 use crate::updates::ADAPTIVE;
 
 /// Visits the flash as a cut in each operation of an apply leaves it, and counts the cuts.
-fn each_cut(start: &Mock, case: &Case, tear: Tear, mut visit: impl FnMut(usize, Mock)) -> usize {
+pub fn each_cut(
+    start: &Mock,
+    case: &Case,
+    tear: Tear,
+    mut visit: impl FnMut(usize, Mock),
+) -> usize {
     let memory = &mut case.memory();
     let mut survive = 0;
     loop {

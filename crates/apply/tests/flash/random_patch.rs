@@ -22,19 +22,22 @@ pub struct Case {
 impl Case {
     pub fn mock(&self, unit: u32) -> Mock {
         let sector = self.header.step_size() as u32;
+        if self.header.layout == Layout::Separate {
+            return Mock::slots(256.max(unit), unit, &self.old, self.new.len() + 1024);
+        }
         let spares = Header::PROGRESS_SECTORS + self.header.scratch / sector;
         Mock::new(sector, unit, spares, &self.old, self.new.len())
     }
 
     /// Exactly the memory that the header states.
     pub fn memory(&self) -> Vec<u8> {
-        vec![0; self.header.apply_memory()]
+        vec![0; self.header.flash_memory()]
     }
 }
 
 pub fn header(old: &[u8], new: &[u8], sector: usize, slots: usize) -> Header {
     Header {
-        version: Version::V1,
+        version: if sector > 1 << 17 { Version::V2 } else { Version::V1 },
         predictors: Predictors::POINTERS | Predictors::THUMB,
         old_size: old.len() as u64,
         new_size: new.len() as u64,
@@ -86,6 +89,41 @@ pub fn random_patch(
     let patch = encode(&Header { codec, ..header(&old, &new, sector, slots) }, &steps, &new);
     let header = Opened::read(&mut &patch[..]).unwrap().header;
     Case { old, new, patch, header, written, saves }
+}
+
+/// A patch from slot to slot, in steps of 1 KiB, which keeps some bytes.
+pub fn random_slots(seed: u64, sizes: [usize; 2], codec: Codec) -> Case {
+    let mut random = Random(seed);
+    let (old, mut new, mut steps) = (random.bytes(sizes[0]), Vec::new(), Vec::new());
+    while new.len() < sizes[1] {
+        let (to, len) = (new.len(), (sizes[1] - new.len()).min(1 + random.below(1024)));
+        let (from, earlier) = (random.below(old.len() + 1), random.below(to + 1));
+        let (op, read) = match random.below(8) {
+            0 if to + len <= old.len() => {
+                new.extend(&old[to..to + len]);
+                continue;
+            }
+            1 => (Op::Add { lost: false }, random.bytes(len)),
+            2 | 3 if earlier < to => {
+                let read = new[earlier..].iter().cycle().take(len).copied().collect();
+                (Op::Repeat { from: earlier as u64 }, read)
+            }
+            4.. if from + len <= old.len() => {
+                (Op::Copy { from: from as u64 }, old[from..from + len].to_vec())
+            }
+            _ => (Op::Fill(0xff), vec![0xff; len]),
+        };
+        let command = Command { to: to as u64, len: len as u64, op };
+        new.extend(&read);
+        for _ in 0..if is_correctable(&command) { random.below(40) } else { 0 } {
+            new[to + random.below(len)] ^= random.below(256) as u8;
+        }
+        steps.push(vec![(command, read)]);
+    }
+    let header = Header { layout: Layout::Separate, codec, ..header(&old, &new, 1024, 0) };
+    let patch = encode(&header, &steps, &new);
+    let header = Opened::read(&mut &patch[..]).unwrap().header;
+    Case { old, new, patch, header, written: Vec::new(), saves: 0 }
 }
 
 impl Maker {

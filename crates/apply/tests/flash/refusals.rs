@@ -1,13 +1,13 @@
 //! What is refused, and that the flash is then untouched.
 
 use ipdelta_apply::flash::{Error, Partitions, PatchError, State, Updater};
-use ipdelta_format::{Codec, Command, Flaw, Header, Layout, Ledger, Op, Writer};
+use ipdelta_format::{Codec, Command, Flaw, Header, Layout, Ledger, Op, Version, Writer};
 
-use crate::mock::{Mock, PowerCut, Random};
+use crate::mock::{Failure, Mock, Random};
 use crate::random_patch::{header, random_patch};
 use crate::updates::ADAPTIVE;
 
-fn refusal(mut flash: Mock, patch: &[u8], memory: usize) -> Error<PowerCut> {
+pub fn refusal(mut flash: Mock, patch: &[u8], memory: usize) -> Error<Failure> {
     let memory = &mut vec![0; memory];
     let error = flash.boot(memory).apply(patch).unwrap_err();
     assert_eq!(flash.boot(memory).check(patch), Err(error));
@@ -15,7 +15,7 @@ fn refusal(mut flash: Mock, patch: &[u8], memory: usize) -> Error<PowerCut> {
     error
 }
 
-fn write(header: &Header, steps: &[&[Command]]) -> Vec<u8> {
+pub fn write(header: &Header, steps: &[&[Command]]) -> Vec<u8> {
     let mut writer = Writer::new(header, &Default::default(), 0, Vec::new()).unwrap();
     for step in steps {
         step.iter().for_each(|command| writer.command(command));
@@ -37,16 +37,19 @@ fn partitions_that_cannot_work() {
         sized(0, 4),
         sized(128, 4),
         sized(3000, 4),
-        sized(1 << 18, 4),
+        Partitions::new(1 << 21, 4).image(0, 1 << 21).spare(1 << 21, 1 << 22),
         sized(4096, 0),
         sized(4096, 12),
-        sized(4096, 512),
+        sized(4096, 8192),
         good.image(100, 4096),
         good.image(0, 5000),
         good.image(0, (1 << 20) + 4096),
         good.spare(4096, 8192),
         good.spare(1 << 20, 4096),
         good.spare(0xffff_e000, 8192),
+        good.source(1 << 22, 4096),
+        good.spare(0, 0).source(4096, 4096),
+        good.spare(0, 0).source((1 << 20) + 4, 4096),
     ] {
         let error = Updater::new(&mut flash, bad, &mut [0; 512]).err();
         assert_eq!(error, Some(Error::Partitions), "{bad:?}");
@@ -64,6 +67,8 @@ fn patches_for_another_device() {
     assert_eq!(refusal(flash(512, 4, 4000), patch, 512), Error::Memory { needed: ram as u32 });
     let for_files = write(&Header { layout: Layout::InPlace, ..case.header }, &[]);
     assert_eq!(refusal(flash(512, 4, 4000), &for_files, ram), Error::Layout { needed: 512 });
+    let sweep = write(&Header { version: Version::V2, layout: Layout::Sweep, ..case.header }, &[]);
+    assert_eq!(refusal(flash(512, 4, 4000), &sweep, ram), Error::Layout { needed: 512 });
     let huge = write(&Header { old_size: (1 << 32) + 3000, ..case.header }, &[]);
     assert_eq!(refusal(flash(512, 4, 4000), &huge, ram), Error::ImageSize);
 }
@@ -90,7 +95,7 @@ fn a_patch_that_is_cut_or_damaged_anywhere() {
     assert_eq!(refusal(flash, &[0xff; 100], ram), Error::Patch(PatchError::NotAPatch));
 }
 
-fn save(from: u64, to: u64, len: u64) -> Command {
+pub fn save(from: u64, to: u64, len: u64) -> Command {
     Command { to, len, op: Op::Save { from } }
 }
 
@@ -115,6 +120,23 @@ fn steps_that_are_not_one_whole_sector() {
         let patch = write(&header, &[&[fill(768, 256)], step]);
         let error = refusal(Mock::new(256, 4, 5, &old, 0), &patch, 4096);
         assert_eq!(error, Error::Patch(Flaw::Order.into()), "{step:?}");
+    }
+}
+
+#[test]
+fn more_steps_than_the_image_has_sectors() {
+    let old = Random(4).bytes(1024);
+    let header = Header { codec: ADAPTIVE, ..header(&old, &[1; 1024], 256, 1) };
+    let again: &[Command] = &[save(0, 0, 256), Command::fill(1, 0, 256)];
+    let flash = Mock::new(256, 4, 3, &old, 0);
+    for steps in [5, 20_000] {
+        let patch = write(&header, &vec![again; steps]);
+        assert_eq!(refusal(flash.clone(), &patch, 4096), Error::Patch(Flaw::Rewrite.into()));
+
+        // With one reading, it is stopped at the bound: four saves, four sectors and their records.
+        let mut flash = flash.clone();
+        assert_eq!(flash.push(&patch, &mut [0; 4096], 99), Err(Error::Patch(Flaw::Rewrite.into())));
+        assert_eq!(flash.erases.iter().sum::<u32>(), 4 + 4 + 1);
     }
 }
 

@@ -1,4 +1,5 @@
-//! The zstd codec: blocks of symbols, split into one stream for each kind.
+//! The zstd codec: blocks of symbols, split into one stream for each kind (`docs/format.md`,
+//! "Codec 1: zstd").
 //!
 //! ```text
 //! for each kind:  size (number) | if not 0: packed size (number; 0: stored) | bytes

@@ -1,4 +1,5 @@
-//! Codecs: between the symbols of a patch and the payload of its frames.
+//! Codecs: between the symbols of a patch and the payload of its frames (`docs/format.md`,
+//! "Symbols").
 //!
 //! A symbol is a byte with a [`Kind`] and a *hint*: a little of what the grammar knows at that
 //! point. Neither ever depends on the files, so a patch decodes on its own.
@@ -8,13 +9,16 @@ pub(crate) mod adaptive;
 mod blocks;
 #[cfg(feature = "std")]
 mod encoder;
+mod replay;
 
 #[cfg(feature = "std")]
 pub(crate) use encoder::Encoder;
 
+use replay::Replay;
+
 use crate::frame::FrameReader;
 use crate::grammar::position_hint;
-use crate::{Codec, Error, Source, number};
+use crate::{Codec, Flaw, Source, number};
 
 /// What a symbol stands for. The zstd codec has a stream for each kind, in this order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -85,7 +89,10 @@ enum State<'m> {
 }
 
 /// Yields symbols. As with its frames, errors are kept for [`FrameReader::status`].
+#[repr(C)]
 pub(crate) struct Decoder<'m, S> {
+    /// Only for a pushed source.
+    replay: Replay,
     pub frames: FrameReader<'m, S>,
     state: State<'m>,
     /// The payload bytes that each kind has consumed.
@@ -94,6 +101,7 @@ pub(crate) struct Decoder<'m, S> {
 }
 
 impl<'m, S: Source> Decoder<'m, S> {
+    #[inline]
     pub fn new(codec: Codec, mut frames: FrameReader<'m, S>, memory: &'m mut [u32]) -> Self {
         let state = match codec {
             Codec::Adaptive { table_bits, depth } => {
@@ -110,6 +118,7 @@ impl<'m, S: Source> Decoder<'m, S> {
         Self {
             frames,
             state,
+            replay: Replay::default(),
             #[cfg(feature = "std")]
             spent: [0; KINDS],
         }
@@ -126,12 +135,25 @@ impl<'m, S: Source> Decoder<'m, S> {
 
     #[inline(never)]
     fn unsplit_byte(&mut self, kind: Kind, hint: u32) -> u8 {
+        if self.frames.is_stalled() {
+            return 0;
+        }
+        if self.frames.is_pushed()
+            && let Some(byte) = self.replay.next()
+        {
+            return byte;
+        }
         #[cfg(feature = "std")]
         let before = self.frames.consumed();
         let byte = match &mut self.state {
             State::Adaptive(decoder) => decoder.byte(kind, hint, &mut self.frames),
-            _ => self.frames.byte(),
+            // "Codec 0: none".
+            _ => Some(self.frames.byte()).filter(|_| !self.frames.is_stalled()),
         };
+        let Some(byte) = byte else { return 0 };
+        if self.frames.is_pushed() {
+            self.replay.push(byte);
+        }
         #[cfg(feature = "std")]
         {
             self.spent[kind as usize] += self.frames.consumed() - before;
@@ -139,6 +161,30 @@ impl<'m, S: Source> Decoder<'m, S> {
         byte
     }
 
+    /// Ends a unit of the grammar, whose symbols may now be acted on. If a pushed source has run
+    /// dry instead, the whole unit is read again once there is more. Then the flaw only unwinds
+    /// the parser, and [`FrameReader::status`] has the cause.
+    #[inline]
+    pub fn commit(&mut self) -> Result<(), Flaw> {
+        if self.frames.is_stalled() {
+            return Err(Flaw::End);
+        }
+        if self.frames.is_pushed() {
+            self.replay.clear();
+        }
+        Ok(())
+    }
+
+    /// Takes in pushed bytes, and goes back to the start of the unit that had to wait for them.
+    pub fn received(&mut self, count: usize) {
+        self.frames.received(count);
+        self.replay.rewind();
+        if let State::Adaptive(decoder) = &mut self.state {
+            decoder.catch_up(&mut self.frames);
+        }
+    }
+
+    /// Reads a number: a lead symbol, and the tail symbols that it counts.
     #[inline]
     pub fn number(&mut self, kind: Kind, hint: u32) -> u64 {
         let (tail, mut value) = number::lead(self.byte(kind, hint));
@@ -167,12 +213,12 @@ impl<'m, S: Source> Decoder<'m, S> {
     }
 
     /// Checks that no symbol and no payload is left.
-    pub fn finish(&mut self) -> Result<(), Error> {
+    pub fn finish(&self) -> Result<(), Flaw> {
         #[cfg(feature = "std")]
         if matches!(&self.state, State::Zstd(unpacker) if !unpacker.is_drained()) {
-            self.frames.fail(crate::Flaw::End.into());
+            return Err(Flaw::End);
         }
-        self.frames.finish()
+        if self.frames.has_ended() { Ok(()) } else { Err(Flaw::End) }
     }
 
     #[cfg(feature = "std")]

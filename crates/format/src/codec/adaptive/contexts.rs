@@ -1,4 +1,5 @@
-//! The contexts of a symbol: hashes of chosen symbols before it.
+//! The contexts of a symbol: hashes of chosen symbols before it (`docs/format.md`,
+//! "Codec 2: adaptive", "Contexts").
 
 use super::MAX_DEPTH;
 use crate::codec::Kind;

@@ -1,4 +1,5 @@
-//! Between probabilities and their logits, which is where predictions are mixed.
+//! Between probabilities and their logits, which is where predictions are mixed: `squash` and
+//! `stretch` of `docs/format.md`, "Codec 2: adaptive".
 //!
 //! Logits are in 256ths, and lie within ±[`LIMIT`].
 
@@ -29,10 +30,10 @@ pub(super) const fn squash(logit: i32) -> u32 {
 }
 
 /// For each 256th of probability, the least logit that reaches its middle.
-static LOGITS: [i16; 256] = {
-    let mut table = [0; 256];
+const fn logits<const N: usize>() -> [i16; N] {
+    let mut table = [0; N];
     let (mut index, mut logit) = (0, -LIMIT);
-    while index < table.len() {
+    while index < N {
         while squash(logit) < 256 * index as u32 + 128 {
             logit += 1;
         }
@@ -40,10 +41,37 @@ static LOGITS: [i16; 256] = {
         index += 1;
     }
     table
-};
+}
 
 /// The logit of a probability in 256ths.
 #[inline]
 pub(super) fn stretch(probability: u8) -> i32 {
-    LOGITS[usize::from(probability)].into()
+    static LOGITS: [i16; 256] = logits();
+    if cfg!(feature = "std") {
+        LOGITS[usize::from(probability)].into()
+    } else {
+        stretch_by_symmetry(probability)
+    }
+}
+
+/// The same from half the table, for a device. Rounding up moves the mirror image by one, except
+/// at the end, where a logit meets the middle exactly.
+fn stretch_by_symmetry(probability: u8) -> i32 {
+    static LOWER: [i16; 128] = logits();
+    match probability {
+        ..128 => LOWER[usize::from(probability)].into(),
+        _ => i32::from(probability < 255) - i32::from(LOWER[usize::from(!probability) % 128]),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn half_the_table_gives_all_of_it() {
+        for (probability, logit) in (0..=255).zip(logits::<256>()) {
+            assert_eq!(stretch_by_symmetry(probability), logit.into());
+        }
+    }
 }

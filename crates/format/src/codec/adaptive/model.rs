@@ -1,4 +1,5 @@
-//! Predicts the bits of a symbol: a counter from each context, mixed in the logistic domain.
+//! Predicts the bits of a symbol: a counter from each context, mixed in the logistic domain
+//! (`docs/format.md`, "Codec 2: adaptive").
 
 use core::cell::Cell;
 
@@ -41,55 +42,79 @@ pub(crate) const fn memory(table_bits: u8, depth: u8) -> usize {
     4 * weight_count(depth) + ((2 * depth as usize) << table_bits)
 }
 
-/// The weights and the counters, in `words`, and the history that selects them.
+/// The weights and the counters, in `words`, and the history that selects them ("State").
 ///
 /// A counter has a count in its low four bits, and above them the signed distance of a one's
 /// probability from a half, in 4096ths. So zeroed memory knows nothing.
+#[repr(C)]
 pub(crate) struct Model<M> {
-    words: M,
     table_bits: u8,
     depth: u8,
+    words: M,
+    partial: Partial,
     history: History,
 }
 
+/// The bits of a symbol that are coded so far: its whole nibbles and the rest, each after a
+/// leading one.
+#[derive(Clone, Copy)]
+struct Partial {
+    nibbles: u32,
+    node: usize,
+}
+
+impl Partial {
+    const EMPTY: Self = Self { nibbles: 1, node: 1 };
+}
+
 impl<M: AsMut<[u32]>> Model<M> {
+    #[inline]
     pub fn new(table_bits: u8, depth: u8, mut words: M) -> Self {
         let start = START_WEIGHTS[usize::from(depth).wrapping_sub(1) % MAX_DEPTH];
         for (index, word) in words.as_mut().iter_mut().enumerate() {
             *word = if index < weight_count(depth) { start } else { 0 };
         }
-        Self { words, table_bits, depth, history: History::default() }
+        Self { words, table_bits, depth, partial: Partial::EMPTY, history: History::default() }
     }
 
     /// Codes a symbol from its highest bit down, and learns from it.
     ///
-    /// `code_bit` is given the probability of a one, in 65,536ths, and returns the bit.
+    /// `code_bit` is given the probability of a one, in 65,536ths, and returns the bit. If it has
+    /// none, this returns `None` too, and the next call goes on from there.
     #[inline]
-    pub fn code(&mut self, kind: Kind, hint: u32, mut code_bit: impl FnMut(u32) -> bool) -> u8 {
-        let kind = kind as usize;
-        if kind >= MODELLED {
-            return (0..8).fold(0, |byte, _| byte << 1 | u8::from(code_bit(0x8000)));
-        }
-        // A host has room for copies with unrolled loops, for the depths that its patches use.
-        let byte = match self.depth {
-            3 if cfg!(feature = "std") => self.code_at_depth(3, kind, hint, code_bit),
-            8 if cfg!(feature = "std") => self.code_at_depth(8, kind, hint, code_bit),
-            depth => self.code_at_depth(MAX_DEPTH.min(depth.into()), kind, hint, code_bit),
+    pub fn code(
+        &mut self,
+        kind: Kind,
+        hint: u32,
+        mut code_bit: impl FnMut(u32) -> Option<bool>,
+    ) -> Option<u8> {
+        let (kind, mut partial) = (kind as usize, self.partial);
+        let bits = &mut partial;
+        let done = match self.depth {
+            _ if kind >= MODELLED => code_evenly(&mut bits.nibbles, &mut code_bit),
+            // A host has room for copies with unrolled loops, for the depths that its patches use.
+            3 if cfg!(feature = "std") => self.code_at_depth(3, kind, hint, bits, code_bit),
+            8 if cfg!(feature = "std") => self.code_at_depth(8, kind, hint, bits, code_bit),
+            depth => self.code_at_depth(MAX_DEPTH.min(depth.into()), kind, hint, bits, code_bit),
         };
-        let byte = byte.unwrap_or(0);
-        self.history.push(kind, byte);
-        byte
+        self.partial = if done.is_some() { Partial::EMPTY } else { partial };
+        done?;
+        if kind < MODELLED {
+            self.history.push(kind, partial.nibbles as u8);
+        }
+        Some(partial.nibbles as u8)
     }
 
-    /// Returns `None` only if the memory is too small, which callers have ruled out.
+    /// Also returns `None` if the memory is too small, which callers have ruled out.
     #[inline(always)]
     fn code_at_depth(
         &mut self,
         depth: usize,
         kind: usize,
         hint: u32,
-        mut code_bit: impl FnMut(u32) -> bool,
-    ) -> Option<u8> {
+        partial: &mut Partial,
+        mut code_bit: impl FnMut(u32) -> Option<bool>,
+    ) -> Option<()> {
         let (weights, counters) =
             self.words.as_mut().split_at_mut_checked(weight_count(self.depth))?;
         let weights = bytemuck::cast_slice_mut::<u32, i32>(weights).as_chunks_mut().0;
@@ -103,21 +128,32 @@ impl<M: AsMut<[u32]>> Model<M> {
             *hash = self.history.context(kind, hint, input);
         }
         let mut slots = [counters.first_chunk()?; MAX_DEPTH];
-        let mut byte = 1;
-        for _ in 0..2 {
+        while partial.nibbles < 256 {
             for (input, slot) in slots.iter_mut().enumerate().take(depth) {
-                *slot = find_slot(counters, input, mix(hashes[input], byte), self.table_bits)?;
+                let hash = mix(hashes[input], partial.nibbles);
+                *slot = find_slot(counters, input, hash, self.table_bits)?;
             }
-            byte = byte << 4 | code_nibble(&slots[..depth], weights, &mut code_bit);
+            code_nibble(&slots[..depth], weights, &mut partial.node, &mut code_bit)?;
+            let nibbles = partial.nibbles << 4 | (partial.node as u32 - 16);
+            *partial = Partial { nibbles, node: 1 };
         }
-        Some(byte as u8)
+        Some(())
     }
+}
+
+/// Codes the rest of a stored symbol, whose bits so far follow a leading one.
+#[inline(always)]
+fn code_evenly(bits: &mut u32, code_bit: &mut impl FnMut(u32) -> Option<bool>) -> Option<()> {
+    while *bits < 256 {
+        *bits = *bits << 1 | u32::from(code_bit(0x8000)?);
+    }
+    Some(())
 }
 
 /// The counters for the fifteen decisions within a nibble, after a tag.
 type Slot = [Cell<i16>; 16];
 
-/// The slot of the context with this hash.
+/// The slot of the context with this hash ("Slots").
 ///
 /// In a small table slots overlap at any offset, which fills the gaps that most of them have.
 #[inline(always)]
@@ -135,14 +171,15 @@ fn find_slot(counters: &[Cell<i16>], input: usize, hash: u32, table_bits: u8) ->
     Some(slot)
 }
 
+/// Codes the rest of a nibble, from the node that `reached` holds ("Bits").
 #[inline(always)]
 fn code_nibble(
     slots: &[&Slot],
     weights: &mut [[i32; CLASSES]],
-    code_bit: &mut impl FnMut(u32) -> bool,
-) -> u32 {
-    let mut node = 1;
-    while node < 16 {
+    reached: &mut usize,
+    code_bit: &mut impl FnMut(u32) -> Option<bool>,
+) -> Option<()> {
+    while let node @ ..16 = *reached {
         let mut logits = [0; MAX_DEPTH];
         let mut sum = 0;
         for ((slot, weights), logit) in slots.iter().zip(&*weights).zip(&mut logits) {
@@ -151,7 +188,7 @@ fn code_nibble(
             sum += (weights[class(counter)] >> 4) * *logit;
         }
         let one = squash(sum >> 12);
-        let bit = code_bit(one);
+        let bit = code_bit(one)?;
         let error = (i32::from(bit) << 16) - one as i32;
         if error.abs() >= NEGLIGIBLE {
             for ((slot, weights), logit) in slots.iter().zip(&mut *weights).zip(&logits) {
@@ -161,9 +198,9 @@ fn code_nibble(
         }
         let goal = 4094 * i32::from(bit) - 2047;
         slots.iter().for_each(|slot| slot[node].set(updated(slot[node].get(), goal)));
-        node = node << 1 | usize::from(bit);
+        *reached = node << 1 | usize::from(bit);
     }
-    node as u32 - 16
+    Some(())
 }
 
 #[inline(always)]

@@ -3,6 +3,7 @@
 mod applier;
 mod bare;
 mod bsdiff;
+mod flash;
 mod imported;
 mod job;
 mod patch;
@@ -34,6 +35,8 @@ pub struct Target(pub fn(&[u8]));
 pub const APPLIER: Target = Target(applier::check);
 /// The bsdiff readers.
 pub const BSDIFF: Target = Target(bsdiff::check);
+/// The flash driver, with its bounds on erases and on work.
+pub const FLASH: Target = Target(flash::check);
 /// The file driver, on patches of any format and layout.
 pub const PATCH: Target = Target(patch::check);
 /// The reader and the ledger.

@@ -8,9 +8,10 @@ use std::path::Path;
 use std::sync::{Mutex, PoisonError, mpsc};
 
 use ipdelta::{Compression, DiffOptions, Flash};
-use ipdelta_format::{Codec, Command, Header, Layout, Op, Version, Writer, hash};
+use ipdelta_format::{Codec, Command, Header, Layout, Op, Opened, Version, Writer, hash};
 use ipdelta_fuzz::{
-    APPLIER, BSDIFF, Bare, MEMORY_BUDGET, OLD, PATCH, READER, RECOVERY, TIME_BUDGET, Target, VCDIFF,
+    APPLIER, BSDIFF, Bare, FLASH, MEMORY_BUDGET, OLD, PATCH, READER, RECOVERY, TIME_BUDGET, Target,
+    VCDIFF,
 };
 use ipdelta_plan::Delta;
 
@@ -161,6 +162,28 @@ fn applier() {
     let dice = &mut Dice(2);
     let seed = |index| [cut(dice, index), tiny_patch(dice)].concat();
     replay("applier", APPLIER, 2000, || (0..200).map(seed).collect());
+}
+
+#[test]
+fn flash() {
+    let seeds = || {
+        let (new, flash) = (read("fixtures/firmware/new"), Flash::new(1024));
+        let mut made = Vec::new();
+        for options in [flash, flash.slots(true)].map(|flash| DiffOptions::new().flash(flash)) {
+            let plain = options.clone().compression(Compression::None);
+            made.extend([plain, options].map(|options| options.diff(OLD, &new).unwrap()));
+        }
+        // One that erases its first sector again and again.
+        let header = Opened::read(&mut &made[0][..]).unwrap().header;
+        let mut writer = Writer::new(&header, &Default::default(), 0, Vec::new()).unwrap();
+        for _ in 0..1000 {
+            writer.command(&Command::fill(0, 0, 1024));
+            writer.end_step().unwrap();
+        }
+        made.push(writer.finish().unwrap());
+        made.iter().map(|patch| [vec![9], Bare::of(patch).to_input()].concat()).collect()
+    };
+    replay("flash", FLASH, 300, seeds);
 }
 
 #[test]

@@ -2,9 +2,10 @@
 
 use std::path::PathBuf;
 
-use ipdelta::Algorithm;
+use ipdelta::{Algorithm, DiffOptions};
 
 use crate::console::{Console, Verbosity};
+use crate::container_args::ContainerArgs;
 use crate::failure::Failure;
 use crate::output_args::{OutputArgs, failure};
 
@@ -13,6 +14,7 @@ Examples:
   ipdiff v1.img v2.img > update.ipd
   ipdiff --best v1.img v2.img -o update.ipd
   ipdiff --flash 4k --spare 4 --ram 8k v1.bin v2.bin -o update.ipd
+  ipdiff --flash 4k --slots v1.hex v2.hex -o update.ipd
 
 Sizes take k, m, g and 0x. Apply the patch with `ippatch FILE PATCH`.";
 
@@ -45,6 +47,9 @@ pub struct Args {
     #[command(flatten)]
     output: OutputArgs,
 
+    #[command(flatten)]
+    containers: ContainerArgs,
+
     /// Use one of the papers' differs, which make exact copies and adds only
     #[arg(long, value_enum, ignore_case = true)]
     algorithm: Option<AlgorithmArg>,
@@ -64,11 +69,16 @@ pub fn run(args: Args) -> Result<(), Failure> {
         Some(AlgorithmArg::Greedy) => Algorithm::Greedy,
         Some(AlgorithmArg::Correcting) => Algorithm::Correcting,
     });
+    let flash = args.output.flash().map(|flash| args.containers.apply(flash));
+    let options = flash.into_iter().fold(options, DiffOptions::flash);
     let mut out = args.output.create(&[&args.old, &args.new])?;
     let report = match args.format {
         FormatArg::Ipdelta => options.diff_files(&args.old, &args.new, &mut out),
         FormatArg::Vcdiff => options.diff_files_to_vcdiff(&args.old, &args.new, &mut out),
     };
     let report = report.map_err(|error| failure(error, &out))?;
+    if let Some(sector) = args.output.flash {
+        args.containers.tell(&report, [&args.old, &args.new], sector, &console);
+    }
     args.output.finish(out, &report, &console)
 }

@@ -8,6 +8,8 @@
 mod abrupt;
 pub mod compat;
 pub mod console;
+#[cfg(feature = "diff")]
+mod container_args;
 pub mod failure;
 mod foreign;
 mod generate;

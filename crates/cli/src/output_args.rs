@@ -11,7 +11,7 @@ use crate::compat::format_version;
 use crate::console::Console;
 use crate::failure::{Exit, Failure, quote};
 use crate::output::{Output, write_stats};
-use crate::size;
+use crate::{container_args, size};
 
 #[derive(clap::ValueEnum, Clone, Copy, Debug)]
 enum PolicyArg {
@@ -51,6 +51,7 @@ pub struct OutputArgs {
     /// Write this patch format, for older appliers [default: 2, but 1 with --flash]
     #[arg(long, value_name = "VERSION", value_parser = format_version)]
     compat: Option<FormatVersion>,
+
     /// How cycles among the copies are broken
     #[arg(long, value_enum, ignore_case = true, default_value = "trim")]
     policy: PolicyArg,
@@ -69,7 +70,11 @@ pub struct OutputArgs {
 
     /// Plan for NOR flash with erase sectors of this size
     #[arg(long, value_name = "SECTOR", value_parser = small_size)]
-    flash: Option<u32>,
+    pub flash: Option<u32>,
+
+    /// From slot to slot: the device reads one partition and writes another
+    #[arg(long, requires = "flash", conflicts_with_all = ["policy", "spare"])]
+    slots: bool,
 
     /// The device's extra sectors, two for progress included [default: 4]
     #[arg(long, value_name = "N", requires = "flash")]
@@ -125,14 +130,18 @@ impl OutputArgs {
                 CodecArg::Adaptive => Compression::Adaptive,
             });
         }
-        if let Some(mut flash) = self.flash.map(Flash::new) {
-            flash = self.spare.map_or(flash, |spare| flash.spare(spare));
-            options = options.flash(self.ram.map_or(flash, |ram| flash.ram(ram)));
-        }
+        options = self.flash().into_iter().fold(options, DiffOptions::flash);
         match self.max_memory {
             Some(bytes) => options.max_memory(bytes),
             None => options,
         }
+    }
+
+    /// The flash that the patch is for, if any.
+    pub fn flash(&self) -> Option<Flash> {
+        let flash = Flash::new(self.flash?).slots(self.slots);
+        let flash = self.spare.map_or(flash, |spare| flash.spare(spare));
+        Some(self.ram.map_or(flash, |ram| flash.ram(ram)))
     }
 
     /// Opens the patch's output, unless that or `--stats` would replace one of the `inputs`.
@@ -198,6 +207,7 @@ pub fn failure(error: DiffError, out: &Output) -> Failure {
     let (exit, way_out) = match &error {
         DiffError::Read { path, source } => return Failure::io("read", path, source),
         DiffError::Write(source) => return out.failure(source),
+        DiffError::Container { path, source } => return container_args::failure(path, source),
         DiffError::Options(_) => (Exit::Usage, String::new()),
         DiffError::Memory { needed } => {
             (Exit::Usage, format!("; pass --max-memory {}m or more", needed.div_ceil(1 << 20)))

@@ -52,7 +52,7 @@ fn a_refusal_names_the_way_out_and_leaves_no_output() {
         ("- - -o p", 2, "only one input can be standard input"),
         ("f new --stats -", 2, "add `-o FILE`"),
         ("f new -o p --max-memory 1m", 2, "pass --max-memory 64m or more"),
-        ("f new -o p --flash 3000", 2, "a power of two from 256 bytes to 128 KiB"),
+        ("f new -o p --flash 3000", 2, "a power of two from 256 bytes to 1 MiB"),
         ("f new -o p --flash 4k --ram 16", 2, "; pass --ram "),
     ] {
         folder.expect(&format!("ipdiff {args}"), code, words);

@@ -40,7 +40,7 @@ pub(crate) fn encode(
     patches.try_reduce_with(smaller).unwrap_or_else(|| {
         let codec = codecs(options.compression).next().unwrap_or(Codec::None);
         let least = Header { codec, frame_bits: *FRAME_BITS.start(), ..header };
-        Err(Error::Ram { needed: least.apply_memory() as u32 })
+        Err(Error::Ram { needed: least.flash_memory() as u32 })
     })
 }
 
@@ -56,7 +56,7 @@ fn codecs(compression: Option<Compression>) -> impl Iterator<Item = Codec> {
 /// Headers that fit `ram`, each with the number of map entries that it leaves room for.
 fn shares(header: Header, ram: usize, compression: Option<Compression>) -> Vec<(Header, usize)> {
     let with = |codec, frame_bits| Header { codec, frame_bits, ..header };
-    let need = |codec| with(codec, *FRAME_BITS.start()).apply_memory();
+    let need = |codec| with(codec, *FRAME_BITS.start()).flash_memory();
     let fitting: Vec<Codec> = codecs(compression).filter(|&codec| need(codec) <= ram).collect();
     let largest = fitting.iter().map(|&codec| need(codec)).max().unwrap_or(0);
     let mut shares = Vec::new();
@@ -66,8 +66,8 @@ fn shares(header: Header, ram: usize, compression: Option<Compression>) -> Vec<(
         }
         // The two largest frames that fit: what the larger saves, the smaller may put into the map.
         let headers = FRAME_BITS.rev().map(|bits| with(codec, bits));
-        for header in headers.filter(|header| header.apply_memory() <= ram).take(2) {
-            let room = ram - header.apply_memory();
+        for header in headers.filter(|header| header.flash_memory() <= ram).take(2) {
+            let room = ram - header.flash_memory();
             let entries = (room / ShiftMap::ENTRY_SIZE).min(Header::MAX_MAP_ENTRIES as usize);
             shares.push((header, entries));
         }

@@ -138,7 +138,11 @@ impl Summary {
             patch_size: framing + commands + map + corrections + literals,
             copied_bytes: stayed + moved + corrected,
             added_bytes: added + lost,
-            apply_memory: header.apply_memory() as u64,
+            apply_memory: if header.is_for_slots() {
+                header.flash_memory()
+            } else {
+                header.apply_memory()
+            } as u64,
             scratch: header.scratch.into(),
             codec: match header.codec {
                 Codec::None => "none",

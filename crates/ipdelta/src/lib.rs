@@ -55,6 +55,7 @@ pub use {
     ipdelta_convert::Policy,
     ipdelta_diff::{Algorithm, Effort},
     ipdelta_encode::Compression,
+    ipdelta_firmware::{Container, Error as ContainerError, Loaded, Placement},
 };
 
 pub use patch::PatchOptions;

@@ -1,16 +1,19 @@
 //! Making patches.
 
+mod flash;
 mod options;
 mod session;
 mod vcdiff;
 
-pub use options::{DiffOptions, Flash};
+pub use flash::Flash;
+pub use options::DiffOptions;
 
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use ipdelta_encode::Files;
+use ipdelta_firmware::Loaded;
 use ipdelta_format::Foreign;
 use ipdelta_host::{Cancelled, Input};
 
@@ -44,8 +47,9 @@ impl DiffOptions {
     ///
     /// # Errors
     ///
-    /// Those of [`Self::diff`], [`DiffError::Read`], and [`DiffError::Unproven`] if a file has
-    /// changed. Only after [`DiffError::Write`] has anything been written.
+    /// Those of [`Self::diff`], [`DiffError::Read`], [`DiffError::Container`], and
+    /// [`DiffError::Unproven`] if a file has changed. Only after [`DiffError::Write`] has anything
+    /// been written.
     pub fn diff_files(
         &self,
         old: impl AsRef<Path>,
@@ -55,7 +59,11 @@ impl DiffOptions {
         let session = self.session()?;
         let paths = [old.as_ref(), new.as_ref()];
         let [old, new] = session.open(paths)?;
-        let report = session.diff(Files { old: old.data(), new: new.data() }, &mut out);
+        let files = Files { old: old.data(), new: new.data() };
+        let report = match self.flash {
+            Some(flash) => flash.diff(&session, files, paths, &mut out),
+            None => session.diff(files, &mut out),
+        };
         check_sizes([&old, &new], paths).and(report)
     }
 }
@@ -81,6 +89,8 @@ pub struct DiffReport {
     pub identical: bool,
     /// What the new file is, if it is compressed. Unpacked files give smaller patches.
     pub compressed: Option<Foreign>,
+    /// How the old and the new file became images, with [`Flash::containers`].
+    pub loaded: [Option<Loaded>; 2],
     /// The vertices of the CRWI digraph.
     pub vertices: u64,
     /// Its edges.
@@ -138,6 +148,14 @@ pub enum DiffError {
     /// The patch did not rebuild the new file. An input has changed meanwhile, or this is a bug.
     #[error("the patch failed its own check: {0}")]
     Unproven(String),
+    /// With [`Flash::containers`], an input gives no single image.
+    #[error("{} {source}", path.display())]
+    Container {
+        /// The input.
+        path: PathBuf,
+        /// The cause.
+        source: ipdelta_firmware::Error,
+    },
 }
 
 impl From<Cancelled> for DiffError {

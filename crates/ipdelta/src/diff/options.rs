@@ -3,36 +3,10 @@
 use ipdelta_convert::Policy;
 use ipdelta_diff::{Algorithm, Effort};
 use ipdelta_encode::Compression;
-use ipdelta_format::{Extension, Header, Layout, Version};
+use ipdelta_format::{Extension, Layout, Version};
 use ipdelta_host::Monitor;
 
-use crate::DiffError;
-
-/// The NOR flash that a patch is planned for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Flash {
-    sector: u32,
-    spare: u32,
-    pub(super) ram: u32,
-}
-
-impl Flash {
-    /// Flash with erase sectors of this size: a power of two from 256 bytes to 128 KiB.
-    pub fn new(sector: u32) -> Self {
-        Self { sector, spare: 4, ram: 8 << 10 }
-    }
-
-    /// The sectors that the applier has beside the image, two for progress included. The least is
-    /// 3, and the default 4.
-    pub fn spare(self, spare: u32) -> Self {
-        Self { spare, ..self }
-    }
-
-    /// The memory that the applier may be lent. The default is 8 KiB.
-    pub fn ram(self, ram: u32) -> Self {
-        Self { ram, ..self }
-    }
-}
+use crate::{DiffError, Flash};
 
 /// How to make a patch.
 ///
@@ -68,7 +42,8 @@ impl DiffOptions {
     }
 
     /// Writes this version of the patch format, for appliers that know no later one. The default is
-    /// the newest, but version 1 for flash, since a bootloader in the field cannot be updated.
+    /// the newest, but version 1 for flash, since a bootloader in the field cannot be updated,
+    /// unless the sectors are too large for it.
     pub fn compat(self, version: Version) -> Self {
         Self { compat: Some(version), ..self }
     }
@@ -103,7 +78,7 @@ impl DiffOptions {
         Self { separate: !in_place, ..self }
     }
 
-    /// Plans for NOR flash. The patch still applies to a file.
+    /// Plans for NOR flash. The patch still applies to a file; one for slots, with a separate output.
     pub fn flash(self, flash: Flash) -> Self {
         Self { flash: Some(flash), ..self }
     }
@@ -125,7 +100,7 @@ impl DiffOptions {
 
     /// The format to write.
     pub(crate) fn version(&self) -> Version {
-        self.compat.unwrap_or(Version::V1)
+        self.compat.or(self.flash.map(|flash| flash.oldest_version())).unwrap_or(Version::V1)
     }
 
     /// What the converter is to plan for.
@@ -135,26 +110,13 @@ impl DiffOptions {
         let Self { policy, scratch, .. } = *self;
         let for_file = ipdelta_convert::Options { policy, layout, scratch, ..Default::default() };
         require(!self.separate || scratch == 0, "an ordinary delta has no use for scratch")?;
-        let Some(Flash { sector, spare, .. }) = self.flash else { return Ok(for_file) };
-        require(!self.separate, "a patch for flash is always in place")?;
+        let Some(flash) = self.flash else { return Ok(for_file) };
+        require(!self.separate, "a patch for flash is in place or from slot to slot")?;
         require(scratch == 0, "on flash the spare sectors are the scratch; give more of those")?;
         require(
             self.compression != Some(Compression::Zstd),
             "a device cannot decode zstd; for flash the codec is adaptive or none",
         )?;
-        require(
-            sector.is_power_of_two() && (256..=128 << 10).contains(&sector),
-            "a flash sector must be a power of two from 256 bytes to 128 KiB",
-        )?;
-        require(
-            spare > Header::PROGRESS_SECTORS,
-            "flash needs at least 3 spare sectors: two for progress and one for a backup",
-        )?;
-        Ok(ipdelta_convert::Options {
-            layout: Layout::Flash,
-            step_bits: sector.ilog2() as u8,
-            scratch: (spare - Header::PROGRESS_SECTORS).min(256) * sector,
-            ..for_file
-        })
+        flash.conversion(self.version(), for_file)
     }
 }

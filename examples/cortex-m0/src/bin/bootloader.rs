@@ -20,11 +20,4 @@ fn main() -> ! {
     }
 }
 
-/// Nothing defines the function that this calls, so the program links only if it cannot panic.
-#[panic_handler]
-fn panic(_: &core::panic::PanicInfo) -> ! {
-    unsafe extern "C" {
-        safe fn the_bootloader_must_not_be_able_to_panic() -> !;
-    }
-    the_bootloader_must_not_be_able_to_panic()
-}
+ipdelta_cortex_m0::forbid_panics!();

@@ -1,6 +1,7 @@
-//! Tests the bootloader's `update` under QEMU, through resets, and measures its RAM.
+//! Tests the example's updates under QEMU, through resets at random, and measures their RAM.
 //!
-//! It reads the files `old`, `patch` and `new` from the host's working directory.
+//! It reads the files `old`, `new`, `in-place.ipd` and `slots.ipd` from the host's working
+//! directory.
 
 #![no_std]
 #![no_main]
@@ -11,18 +12,26 @@ use core::mem::MaybeUninit;
 
 use cortex_m::peripheral::SCB;
 use cortex_m_semihosting::{debug, hprintln, nr, syscall};
-use ipdelta_apply::flash::{Flash, Outcome, Updater};
-use ipdelta_cortex_m0::{Nvmc, PARTITIONS, PATCH, RAM, stored_patch, update};
-use ipdelta_format::Opened;
+use ipdelta_apply::flash::{Error, Flash, Outcome, Partitions, Updater};
+use ipdelta_cortex_m0::{Nvmc, PACKET, PARTITIONS, PATCH, RAM, SLOTS, receive, update};
 
-/// The second update is reset this often, in erases and in programs by turns.
-const RESETS: u32 = 4;
+/// Each trial's program, and its partitions and patch.
+const TRIALS: [(&str, Partitions, &CStr); 3] = [
+    ("bootloader", PARTITIONS, c"in-place.ipd"),
+    ("in_place", PARTITIONS, c"in-place.ipd"),
+    ("slots", SLOTS, c"slots.ipd"),
+];
+
+/// Each trial's second update is reset this often, in erases and in programs by turns.
+const RESETS: u32 = 6;
 
 /// What unused stack is filled with.
 const PAINT: u32 = 0xdead_c0de;
 
 /// What outlives a reset. QEMU starts with its RAM zeroed.
 struct Kept {
+    trial: usize,
+    random: u32,
     resets: u32,
     /// The erases and programs of an undisturbed update.
     operations: u32,
@@ -37,6 +46,12 @@ static mut KEPT: MaybeUninit<Kept> = MaybeUninit::uninit();
 fn kept() -> &'static mut Kept {
     // SAFETY: any bits are a `Kept`, there are no interrupts, and no caller holds on to the result.
     unsafe { &mut *(&raw mut KEPT).cast() }
+}
+
+/// A number from 1 to `most`, from a linear congruential generator.
+fn random(most: u32) -> u32 {
+    kept().random = kept().random.wrapping_mul(1_664_525).wrapping_add(1_013_904_223);
+    1 + (kept().random >> 8) % most
 }
 
 /// The flash, with a reset in the middle of one operation.
@@ -60,6 +75,7 @@ impl Flash for Doomed {
     fn erase(&mut self, at: u32, len: u32) -> Result<(), Infallible> {
         if is_due(true) {
             self.0.erase(at, len / 2)?;
+            self.0.program(at, b"torn")?;
             SCB::sys_reset();
         }
         self.0.erase(at, len)
@@ -67,7 +83,7 @@ impl Flash for Doomed {
 
     fn program(&mut self, at: u32, bytes: &[u8]) -> Result<(), Infallible> {
         if is_due(false) {
-            self.0.program(at, &bytes[..bytes.len() / 2])?;
+            self.0.program(at, &bytes[..random(bytes.len() as u32) as usize - 1])?;
             SCB::sys_reset();
         }
         self.0.program(at, bytes)
@@ -83,34 +99,44 @@ fn flash() -> Nvmc {
     unsafe { Nvmc::new() }
 }
 
-/// Visits a file of the host in sectors, each with its offset, and returns its size.
-fn each_sector(name: &CStr, buffer: &mut [u8], mut visit: impl FnMut(u32, &[u8])) -> u32 {
-    let buffer = &mut buffer[..PARTITIONS.sector_size as usize];
-    // SAFETY: the name has this length.
-    let file = unsafe { syscall!(OPEN, name.as_ptr(), nr::open::R_BINARY, name.count_bytes()) };
-    assert!(file != usize::MAX, "cannot open {name:?}");
-    let mut at = 0;
-    loop {
-        // SAFETY: the buffer has this length.
-        let missing = unsafe { syscall!(READ, file, buffer.as_mut_ptr(), buffer.len()) };
-        match &buffer[..buffer.len() - missing] {
-            [] => return at,
-            bytes => {
-                visit(at, bytes);
-                at += bytes.len() as u32;
-            }
-        }
+/// A file of the host.
+struct File(usize);
+
+impl File {
+    fn open(name: &CStr) -> Self {
+        // SAFETY: the name has this length.
+        let file = unsafe { syscall!(OPEN, name.as_ptr(), nr::open::R_BINARY, name.count_bytes()) };
+        assert!(file != usize::MAX, "cannot open {name:?}");
+        Self(file)
     }
+
+    fn read(&mut self, buffer: &mut [u8]) -> usize {
+        // SAFETY: the buffer has this length.
+        buffer.len() - unsafe { syscall!(READ, self.0, buffer.as_mut_ptr(), buffer.len()) }
+    }
+}
+
+/// The least that the chip erases.
+const PAGE: u32 = 1024;
+
+/// Visits a file of the host in pages, each with its offset, and returns its size.
+fn each_page(name: &CStr, buffer: &mut [u8], mut visit: impl FnMut(u32, &[u8])) -> u32 {
+    let (mut file, mut at) = (File::open(name), 0);
+    while let len @ 1.. = file.read(&mut buffer[..PAGE as usize]) {
+        visit(at, &buffer[..len]);
+        at += len as u32;
+    }
+    at
 }
 
 /// Does what a factory, or the application, would have done.
 fn install(name: &CStr, start: u32, room: u32, buffer: &mut [u8]) {
-    each_sector(name, buffer, |at, bytes| {
+    each_page(name, buffer, |at, bytes| {
         assert!(at < room, "{name:?} does not fit its {room} bytes of flash");
         let (words, rest) = bytes.as_chunks::<4>();
         let mut last = [0xff; 4];
         last[..rest.len()].copy_from_slice(rest);
-        let Ok(()) = flash().erase(start + at, PARTITIONS.sector_size);
+        let Ok(()) = flash().erase(start + at, PAGE);
         let Ok(()) = flash().program(start + at, words.as_flattened());
         if !rest.is_empty() {
             let Ok(()) = flash().program(start + at + 4 * words.len() as u32, &last);
@@ -139,44 +165,69 @@ fn stack_of(work: &mut dyn FnMut()) -> usize {
     top as usize - word as usize
 }
 
-/// Tells what the image is, and updates it, unless a reset comes after `life` operations.
-fn boot(life: u32, expected: Outcome, memory: &mut [u8]) {
-    let mut updater = Updater::new(flash(), PARTITIONS, memory).unwrap();
-    hprintln!("boot: the image is {:?}", updater.state(stored_patch()).unwrap());
-
+/// Runs the trial's update, unless a reset comes after `life` operations. Tells the memory lent.
+fn boot(life: u32, expected: Outcome, memory: &mut [u8]) -> usize {
+    let (name, partitions, patch) = TRIALS[kept().trial];
     // The updater gets what the header states, and not a byte more.
-    let stated = Opened::read(&mut stored_patch()).unwrap().header.apply_memory();
+    let (least, start) = memory[..1024].split_at_mut(512);
+    File::open(patch).read(start);
+    let refusal = Updater::new(Doomed(flash()), partitions, least).unwrap().check(&start[..]);
+    let Err(Error::Memory { needed }) = refusal else { panic!("{refusal:?}") };
+    let stated = needed as usize;
     assert!(stated <= RAM, "the patch needs {stated} bytes of RAM");
-    let (loan, mut outcome) = (&mut memory[..stated], Ok(None));
+    let (loan, mut file, mut outcome) = (&mut memory[..stated], File::open(patch), None);
+    let mut link = |packet: &mut [u8; PACKET]| {
+        let len = file.read(&mut packet[..random(PACKET as u32) as usize]);
+        assert!(len > 0, "the updater wants more than the patch");
+        len
+    };
     kept().life = life;
-    let stack = stack_of(&mut || outcome = update(Doomed(flash()), loan));
+    let stack = match name {
+        "bootloader" => stack_of(&mut || outcome = update(Doomed(flash()), loan).ok().flatten()),
+        _ => stack_of(&mut || outcome = receive(Doomed(flash()), partitions, loan, &mut link).ok()),
+    };
     kept().stack = kept().stack.max(stack);
-    assert_eq!(outcome, Ok(Some(expected)));
+    assert_eq!(outcome, Some(expected));
 
-    let size = each_sector(c"new", memory, |at, bytes| {
-        let start = (PARTITIONS.image + at) as *const u8;
+    let size = each_page(c"new", memory, |at, bytes| {
+        let start = (partitions.image + at) as *const u8;
         // SAFETY: the flash is mapped at address zero, and is not written meanwhile.
         let image = unsafe { core::slice::from_raw_parts(start, bytes.len()) };
-        assert!(image == bytes, "the sector at {at} is wrong");
+        assert!(image == bytes, "the page at {at} is wrong");
     });
-    hprintln!("{:?} in {} bytes of memory: all {} bytes are right", expected, stated, size);
+    hprintln!(
+        "{}: {:?} after {} resets: all {} bytes are right",
+        name,
+        expected,
+        kept().resets,
+        size
+    );
+    stated
 }
 
 #[cortex_m_rt::entry]
 fn main() -> ! {
     static mut MEMORY: [u8; RAM] = [0; RAM];
 
-    if kept().resets == 0 {
-        install(c"patch", PATCH.start, PATCH.len() as u32, MEMORY);
-        install(c"old", PARTITIONS.image, PARTITIONS.image_size, MEMORY);
-        boot(u32::MAX, Outcome::Patched, MEMORY);
-        kept().operations = u32::MAX - kept().life;
-        install(c"old", PARTITIONS.image, PARTITIONS.image_size, MEMORY);
+    while let Some((name, partitions, patch)) = TRIALS.get(kept().trial) {
+        if kept().resets == 0 {
+            match partitions.source_size {
+                0 => install(patch, PATCH.start, PATCH.len() as u32, MEMORY),
+                size => install(c"old", partitions.source, size, MEMORY),
+            }
+            install(c"old", partitions.image, partitions.image_size, MEMORY);
+            boot(u32::MAX, Outcome::Patched, MEMORY);
+            kept().operations = u32::MAX - kept().life;
+            install(c"old", partitions.image, partitions.image_size, MEMORY);
+        }
+        // All lives together are shorter than the update.
+        let half = kept().operations / (RESETS + 4) / 2;
+        let life = if kept().resets < RESETS { half + random(half) } else { u32::MAX };
+        let lent = boot(life, Outcome::Resumed, MEMORY);
+        assert!(kept().resets == RESETS, "the update is too short to be reset {RESETS} times");
+        hprintln!("ram {} {} {}", name, lent, kept().stack);
+        *kept() = Kept { trial: kept().trial + 1, resets: 0, stack: 0, ..*kept() };
     }
-    let life = if kept().resets < RESETS { kept().operations / (RESETS + 2) } else { u32::MAX };
-    boot(life, Outcome::Resumed, MEMORY);
-    assert!(kept().resets == RESETS, "the update is too short to be reset {RESETS} times");
-    hprintln!("stack: {}", kept().stack);
     exit(debug::EXIT_SUCCESS)
 }
 

@@ -1,0 +1,4 @@
+name: ipdelta
+build:
+  cmake: zephyr
+  kconfig: zephyr/Kconfig

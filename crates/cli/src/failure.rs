@@ -46,6 +46,12 @@ impl Failure {
             io::ErrorKind::ResourceBusy => "; unmount it, or stop what uses it",
             io::ErrorKind::FileTooLarge => "; raise `ulimit -f`, or choose another file system",
             io::ErrorKind::NotFound => "; check the path",
+            io::ErrorKind::PermissionDenied if cfg!(windows) => {
+                "; check that it is not read-only or in use, and its folder's permissions"
+            }
+            _ if cfg!(windows) && matches!(error.raw_os_error(), Some(32 | 33 | 1224)) => {
+                "; close the program that has it open, locked or mapped"
+            }
             io::ErrorKind::PermissionDenied => "; check its permissions and its folder's",
             io::ErrorKind::IsADirectory => "; give a file, such as a tar archive of the folder",
             io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded => {
@@ -85,6 +91,9 @@ impl Failure {
 pub fn quote(path: &Path) -> String {
     let bytes = path.as_os_str().as_encoded_bytes();
     let lead = if bytes.len() > 1 && bytes[0] == b'-' { "./" } else { "" };
+    if cfg!(windows) {
+        return quote_for_windows(&format!("{lead}{}", path.display()));
+    }
     let is_plain = |c: char| c.is_alphanumeric() || "_-./+,:@%".contains(c);
     match path.to_str().filter(|text| !text.contains(char::is_control)) {
         Some(text) if !text.is_empty() && text.chars().all(is_plain) => format!("{lead}{text}"),
@@ -93,11 +102,43 @@ pub fn quote(path: &Path) -> String {
     }
 }
 
+/// Double quotes suit both `cmd` and PowerShell. What either would expand in them gets PowerShell's
+/// single quotes, of which it knows five.
+fn quote_for_windows(text: &str) -> String {
+    let is_plain = |c: char| c.is_alphanumeric() || r"_-./\+:".contains(c);
+    if !text.is_empty() && text.chars().all(is_plain) {
+        return text.to_owned();
+    }
+    if !text.contains(|c: char| c.is_control() || "$`%!\"“”„".contains(c)) && !text.ends_with('\\')
+    {
+        return format!("\"{text}\"");
+    }
+    let escape = |c: char| match c {
+        '\'' | '‘' | '’' | '‚' | '‛' => format!("{c}{c}"),
+        _ if c.is_control() => c.escape_default().to_string(),
+        _ => c.to_string(),
+    };
+    format!("'{}'", text.chars().map(escape).collect::<String>())
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
 
     #[test]
+    fn names_stay_text_on_windows() {
+        for (name, quoted) in [
+            (r"C:\dir\é.bin", r"C:\dir\é.bin"),
+            ("a b&c", r#""a b&c""#),
+            ("it's $(c)", "'it''s $(c)'"),
+            ("a\x1b", r"'a\u{1b}'"),
+        ] {
+            assert_eq!(quote_for_windows(name), quoted);
+        }
+    }
+
+    #[test]
+    #[cfg(unix)]
     fn names_stay_text_in_a_command() {
         for (name, quoted) in [
             ("dir/é.bin", "dir/é.bin"),

@@ -2,7 +2,7 @@
 
 use std::fs::{self, File, Permissions};
 use std::io::{self, IsTerminal, Write};
-use std::path::{Path, PathBuf};
+use std::path::{self, Component, Path, PathBuf, Prefix};
 
 use ipdelta_host::sys::{Staged, storage};
 
@@ -75,6 +75,14 @@ impl Sink {
         if path == Path::new("-") {
             return Ok(Self::Stream(Box::new(io::stdout())));
         }
+        let absolute = path::absolute(path)?;
+        if is_windows_device(&absolute) {
+            let device = File::options().write(true).open(path)?;
+            if storage::is_seekable(&device) {
+                return Err(io::Error::other("disks cannot be written on Windows; give a file"));
+            }
+            return Ok(Self::Stream(Box::new(device)));
+        }
         let existing = fs::metadata(path).ok();
         match &existing {
             Some(found) if found.is_dir() => return Err(io::ErrorKind::IsADirectory.into()),
@@ -87,13 +95,18 @@ impl Sink {
             }
             _ => {}
         }
-        let staged =
-            Staged::create(fs::canonicalize(path).or_else(|_| std::path::absolute(path))?)?;
+        let staged = Staged::create(storage::real_path(path).unwrap_or(absolute))?;
         if let Some(existing) = existing {
             staged.file().set_permissions(existing.permissions())?;
         }
         Ok(Self::Staged(staged))
     }
+}
+
+/// Whether this is NUL, a named pipe or the like, which have no metadata to tell.
+fn is_windows_device(absolute: &Path) -> bool {
+    matches!(absolute.components().next(),
+        Some(Component::Prefix(prefix)) if matches!(prefix.kind(), Prefix::DeviceNS(_)))
 }
 
 impl Write for Output {

@@ -1,7 +1,5 @@
 //! Runs `ipdiff` as a user does.
 
-#![cfg(unix)]
-
 mod folder;
 
 use std::fs;
@@ -22,7 +20,10 @@ fn pair() -> (Folder, Vec<u8>) {
 fn inputs_and_the_patch_may_be_pipes() {
     for command in [
         "ipdiff f new > p && ippatch f p",
+        "ipdiff - new -o p < f && ippatch f p",
+        #[cfg(unix)]
         "cat f | ipdiff - new -o p && ippatch f p",
+        #[cfg(unix)]
         "cat new | ipdiff f /dev/stdin | cat > p && ippatch f p",
     ] {
         let (folder, new) = pair();
@@ -45,6 +46,8 @@ fn a_refusal_names_the_way_out_and_leaves_no_output() {
     let (folder, _) = pair();
     let old = folder.file();
     for (args, code, words) in [
+        ("f gone -o p", 1, "cannot read gone: "),
+        #[cfg(unix)]
         ("f gone -o p", 1, "cannot read gone: No such file or directory (os error 2); check"),
         (". new -o p", 1, "such as a tar archive of the folder"),
         ("f new -o gone/p", 1, "cannot write gone/p"),

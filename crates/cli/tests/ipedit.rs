@@ -1,12 +1,8 @@
 //! Runs `ipedit` as a user does.
 
-#![cfg(unix)]
-
 mod folder;
 
-use std::ffi::OsStr;
 use std::fs;
-use std::os::unix::ffi::OsStrExt;
 use std::process::{Command, Stdio};
 
 use folder::Folder;
@@ -40,6 +36,7 @@ fn large() -> Vec<u8> {
 }
 
 #[test]
+#[cfg(unix)]
 fn the_manual_s_examples_print_what_it_says() {
     let (folder, manual) = (Folder::new(""), include_str!("../../../docs/editing.md"));
     let blocks = manual.split("```console").skip(1).map(|rest| rest.split("\n```").next().unwrap());
@@ -57,6 +54,7 @@ fn the_manual_s_examples_print_what_it_says() {
 }
 
 #[test]
+#[cfg(unix)]
 fn inserts_at_one_offset_keep_the_order_of_the_command_line() {
     let folder = Folder::new("abcd");
     folder.write("script", "insert 2 text:3\n");
@@ -112,6 +110,7 @@ fn a_refusal_names_its_cause_and_changes_nothing() {
         ("f --script - --insert 0 @-", 2, "only once"),
         ("f --remove 0..1 --stats no/stats", 1, "cannot write no/stats"),
         ("f --insert 0 @missing", 1, "cannot read missing"),
+        #[cfg(unix)]
         ("f --insert 0 @/dev/zero", 1, "has no end"),
         ("missing --insert 0 text:x", 1, "missing"),
         (". --insert 0 text:x", 1, "neither a regular file"),
@@ -123,7 +122,10 @@ fn a_refusal_names_its_cause_and_changes_nothing() {
 }
 
 #[test]
+#[cfg(unix)]
 fn names_and_text_need_not_be_unicode() {
+    use std::ffi::OsStr;
+    use std::os::unix::ffi::OsStrExt;
     let folder = Folder::new("");
     folder.write(OsStr::from_bytes(b"\xff data"), "data");
     let args = [&b"f"[..], b"--insert", b"0", b"@\xff data", b"--insert", b"0", b"text:\xfe"];
@@ -161,8 +163,10 @@ fn the_journal_alone_finishes_an_edit_whose_data_has_changed_or_gone() {
     let folder = Folder::new(large());
     folder.write("tag", "tag");
     folder.interrupt("--replace 0..9 @tag");
-    folder.expect("printf TAG > tag; ipedit f --replace 0..9 @tag", 3, "ipedit --resume f");
-    folder.expect("rm tag; ipedit f --replace 0..9 @tag", 1, "ipedit --resume f");
+    folder.write("tag", "TAG");
+    folder.expect("ipedit f --replace 0..9 @tag", 3, "ipedit --resume f");
+    fs::remove_file(folder.path("tag")).unwrap();
+    folder.expect("ipedit f --replace 0..9 @tag", 1, "ipedit --resume f");
     folder.expect("ipedit --resume f", 0, "finished the interrupted edit");
     folder.expect("ipedit --resume f", 0, "nothing to resume");
     assert!(folder.file() == [b"tag", &large()[9..]].concat());

@@ -1,8 +1,8 @@
 //! A temporary folder, and a shell in it that finds the commands.
 
-use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::{env, fs};
 
 use tempfile::TempDir;
 
@@ -28,15 +28,13 @@ impl Folder {
         fs::read(self.path("f")).unwrap()
     }
 
-    /// Runs a shell command, and gives its exit code and all that it prints.
+    /// Runs a command in `sh`, or on Windows in `cmd`, and gives its exit code and all it prints.
     pub fn shell(&self, command: &str) -> (i32, String) {
-        let binaries = Path::new(env!("CARGO_BIN_EXE_ipdiff")).parent().unwrap().display();
-        let output = Command::new("sh")
-            .args(["-c", &format!("exec 2>&1\n{command}")])
-            .env("PATH", format!("{binaries}:{}", std::env::var("PATH").unwrap()))
-            .current_dir(&self.0)
-            .output()
-            .unwrap();
+        let binaries = Path::new(env!("CARGO_BIN_EXE_ipdiff")).parent().unwrap();
+        let others = env::var_os("PATH").unwrap();
+        let path = env::join_paths([binaries.into()].into_iter().chain(env::split_paths(&others)));
+        let output =
+            shell(command).env("PATH", path.unwrap()).current_dir(&self.0).output().unwrap();
         (output.status.code().unwrap_or(-1), String::from_utf8(output.stdout).unwrap())
     }
 
@@ -45,4 +43,19 @@ impl Folder {
         let (found, said) = self.shell(command);
         assert!(found == code && said.contains(words), "{command}: exit {found}: {said}");
     }
+}
+
+#[cfg(unix)]
+fn shell(command: &str) -> Command {
+    let mut shell = Command::new("sh");
+    shell.args(["-c", &format!("exec 2>&1\n{command}")]);
+    shell
+}
+
+#[cfg(windows)]
+fn shell(command: &str) -> Command {
+    use std::os::windows::process::CommandExt;
+    let mut shell = Command::new("cmd");
+    shell.raw_arg(format!("/d /c {}", command.replace(" && ", " 2>&1 && ") + " 2>&1"));
+    shell
 }

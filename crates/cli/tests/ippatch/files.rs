@@ -1,13 +1,18 @@
 //! Targets of every kind.
 
-use std::ffi::OsStr;
-use std::fs::{self, File, Permissions};
-use std::os::unix::ffi::OsStrExt;
-use std::os::unix::fs::{FileExt, MetadataExt, PermissionsExt, symlink};
+use std::fs::File;
+#[cfg(unix)]
+use std::{
+    ffi::OsStr,
+    fs::{self, Permissions},
+    os::unix::ffi::OsStrExt,
+    os::unix::fs::{FileExt, MetadataExt, PermissionsExt, symlink},
+};
 
 use crate::{Scene, noise};
 
 #[test]
+#[cfg(unix)]
 fn the_file_keeps_its_inode_and_mode_and_a_second_run_writes_nothing() {
     let scene = Scene::small();
     fs::set_permissions(scene.path("target"), Permissions::from_mode(0o751)).unwrap();
@@ -45,6 +50,7 @@ fn a_wrong_target_is_refused_with_what_was_expected_and_found() {
 }
 
 #[test]
+#[cfg(unix)]
 fn any_name_works_and_its_journal_is_private() {
     let scene = Scene::long();
     let long = "é".repeat(127) + "x";
@@ -63,6 +69,7 @@ fn any_name_works_and_its_journal_is_private() {
 }
 
 #[test]
+#[cfg(unix)]
 fn a_run_resumes_through_a_link_or_the_real_name() {
     let scene = Scene::long();
     fs::create_dir(scene.path("elsewhere")).unwrap();
@@ -124,6 +131,7 @@ fn a_running_program_is_refused() {
 }
 
 #[test]
+#[cfg(unix)]
 fn holes_stay_holes_and_little_is_written() {
     let scene = Scene::small();
     let sparse = |name, size, seed| {

@@ -1,7 +1,5 @@
 //! `ippatch` as people run it.
 
-#![cfg(unix)]
-
 mod files;
 mod patches;
 mod shell;

@@ -12,7 +12,10 @@ fn a_file_that_is_not_a_patch_is_named() {
     newer[8] = 200;
     flipped[patch.len() - 10] ^= 1;
     for (bytes, message) in [
-        (b"\xd6\xc3\xc4\0\0rest".to_vec(), "ipconvert target 'a patch' -o"),
+        (
+            b"\xd6\xc3\xc4\0\0rest".to_vec(),
+            &*format!("ipconvert target {0}a patch{0} -o", if cfg!(windows) { '"' } else { '\'' }),
+        ),
         (b"BSDIFF40rest".to_vec(), "a bsdiff patch; convert it first"),
         (b"\x1f\x8b\x08\0rest".to_vec(), "a gzip file; if it holds a patch, unpack it"),
         (b"<html>404</html>".to_vec(), "not an ipdelta patch"),

@@ -1,5 +1,6 @@
 //! Pipes, signals and resource limits.
 
+#[cfg(unix)]
 use std::process::Command;
 use std::time::Duration;
 
@@ -28,6 +29,7 @@ fn a_cut_download_without_a_journal_says_that_the_target_is_lost() {
 }
 
 #[test]
+#[cfg(unix)]
 fn a_signal_stops_a_stalled_run_and_says_how_to_finish() {
     let scene = Scene::long();
     let patch = scene.read("patch");
@@ -51,6 +53,22 @@ fn a_signal_stops_a_stalled_run_and_says_how_to_finish() {
 }
 
 #[test]
+fn a_killed_run_resumes() {
+    let scene = Scene::long();
+    let patch = scene.read("patch");
+    let mut child =
+        scene.feed(&["--journal-size", "256k", "target", "-"], &patch[..patch.len() / 2]);
+    while scene.read("target").starts_with(&scene.old) {
+        assert!(child.try_wait().unwrap().is_none());
+        std::thread::sleep(Duration::from_millis(5));
+    }
+    child.kill().unwrap();
+    child.wait().unwrap();
+    scene.run(&["target", "patch", "--stats", "stats"], 0, "resumed");
+    assert!(scene.read("target") == scene.new && scene.stat("bytes_written") > 0);
+}
+
+#[test]
 fn the_old_version_and_the_output_may_be_pipes() {
     let scene = Scene::small();
     let child = scene.feed(&["-", "patch", "-o", "-"], &scene.old);
@@ -70,6 +88,7 @@ fn an_output_that_closes_early_or_is_full_is_an_error() {
 }
 
 #[test]
+#[cfg(unix)]
 fn a_limit_on_file_size_is_found_before_the_first_write() {
     let scene = Scene::long();
     let limited = |blocks: u32| {

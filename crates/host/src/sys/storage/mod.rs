@@ -23,7 +23,7 @@ use platform as kernel;
 use std::fs::{File, Metadata, OpenOptions, TryLockError};
 use std::io;
 use std::ops::Range;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 /// Reads some bytes at an offset, and tells how many. The file's cursor may move.
 ///
@@ -159,6 +159,18 @@ impl Identity {
     pub fn is_at(file: &File, path: &Path) -> bool {
         Self::of(file).is_some_and(|own| Self::at(path) == Some(own))
     }
+}
+
+/// The absolute path of a file that exists, without symbolic links.
+///
+/// # Errors
+/// If it cannot be found.
+pub fn real_path(path: &Path) -> io::Result<PathBuf> {
+    path.canonicalize().or_else(|error| match path.symlink_metadata() {
+        // Some drivers, as those of RAM disks, cannot tell a file's final path.
+        Ok(found) if cfg!(windows) && !found.is_symlink() => std::path::absolute(path),
+        _ => Err(error),
+    })
 }
 
 /// A number that all files of one file system share. A block device has none.

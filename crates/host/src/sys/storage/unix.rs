@@ -84,7 +84,9 @@ pub fn max_file_size() -> u64 {
 
 pub fn free_space(file: &File) -> Option<u64> {
     let stats = rustix::fs::fstatvfs(file).ok().filter(|stats| stats.f_blocks > 0)?;
-    let blocks = if geteuid().is_root() { stats.f_bfree } else { stats.f_bavail };
+    // Root may take the reserve, but for the part that ext4 keeps for its own trees.
+    let for_root = stats.f_bfree.saturating_sub((stats.f_blocks / 50).min(4096));
+    let blocks = if geteuid().is_root() { for_root.max(stats.f_bavail) } else { stats.f_bavail };
     Some(blocks.saturating_mul(stats.f_frsize))
 }
 

@@ -20,7 +20,7 @@ use windows_sys::Win32::Storage::FileSystem::{
     FILE_INFO_BY_HANDLE_CLASS, FILE_SHARE_DELETE, FILE_SHARE_READ, FILE_SHARE_WRITE,
     FILE_STANDARD_INFO, FILE_TYPE_DISK, FileAllocationInfo, FileIdInfo, FileStandardInfo,
     GetDiskFreeSpaceExW, GetFileInformationByHandle, GetFileInformationByHandleEx, GetFileType,
-    GetFinalPathNameByHandleW, ReOpenFile, SetFileInformationByHandle,
+    GetFinalPathNameByHandleW, ReOpenFile, SetFileInformationByHandle, UnlockFile,
 };
 
 use super::Identity;
@@ -127,7 +127,12 @@ pub fn open_exclusive(options: &mut OpenOptions, path: &Path) -> io::Result<File
 /// handles, so this one only finds out whether another process holds any.
 pub fn lock(file: &File) -> Result<(), TryLockError> {
     file.try_lock()?;
-    file.unlock().map_err(TryLockError::Error)
+    // `File::unlock` unlocks twice, which Wine takes for an error.
+    // SAFETY: the handle is open.
+    match unsafe { UnlockFile(file.as_raw_handle(), 0, 0, u32::MAX, u32::MAX) } {
+        0 => Err(TryLockError::Error(io::Error::last_os_error())),
+        _ => Ok(()),
+    }
 }
 
 pub fn create_private(path: &Path) -> io::Result<File> {

@@ -2,13 +2,16 @@
 
 mod input;
 
-use std::fs::{self, File};
-use std::io::{self, Read, Seek};
+use std::fs::{File, Permissions};
+use std::io::{self, Read};
+#[cfg(unix)]
+use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
-use ipdelta::patch::{Cause, Error, Limits, Outcome, Patch, Report, State};
+use ipdelta::patch::{Cause, Destination, Error, Limits, Outcome, Patch, Report, State};
 use ipdelta::{FormatError, PatchOptions};
+use ipdelta_host::sys::storage::Identity;
 
 use crate::console::{Console, Verbosity};
 use crate::failure::{Exit, Failure, quote};
@@ -21,6 +24,7 @@ use crate::size;
 const AFTER_HELP: &str = "\
 Examples:
   ippatch app.bin update.ipd                      patch in place; the same again resumes
+  ippatch app.bin 1-2.ipd 2-3.ipd                 bring version 1 or 2 to version 3
   ippatch --check app.bin update.ipd              only see whether it applies
   ippatch app.bin update.ipd -o new.bin           leave app.bin as it is
   curl -fsS \"$URL\" | ippatch disk.img -           patch while downloading
@@ -42,8 +46,10 @@ pub struct Args {
     /// The file or block device that holds the old version
     target: PathBuf,
 
-    /// The patch, or - for standard input
-    patch: PathBuf,
+    /// The patch, or - for standard input. Several, or several joined end to end, are applied in
+    /// turn, but for those that TARGET has had already
+    #[arg(value_name = "PATCH", required = true)]
+    patches: Vec<PathBuf>,
 
     /// Check the patch, the target and the room for it, and write nothing
     #[arg(long)]
@@ -125,7 +131,16 @@ impl Args {
     /// Refuses, before any work, outputs that would replace an input or that cannot be written.
     fn check_names(&self) -> Result<(), Failure> {
         let refuse = |message: String| Err(Failure::new(Exit::Usage, message));
-        if is_dash(&self.target) && (self.output.is_none() || is_dash(&self.patch)) {
+        let dashes = self.patches.iter().filter(|patch| is_dash(patch)).count();
+        if dashes > 1 {
+            return refuse("standard input can be read only once; join the patches in it".into());
+        }
+        if self.signature.is_some() && self.patches.len() > 1 {
+            return refuse(
+                "`--signature` is for one PATCH; put each one's beside it as PATCH.minisig".into(),
+            );
+        }
+        if is_dash(&self.target) && (self.output.is_none() || dashes > 0) {
             return refuse(
                 "TARGET can be standard input only with `-o FILE` and a PATCH file".into(),
             );
@@ -134,12 +149,13 @@ impl Args {
         if journal.as_deref().is_some_and(is_dash) {
             return refuse("the journal must be a file; give `--journal` a path".into());
         }
-        let real = |path: &Path| fs::canonicalize(path).ok().filter(|_| !is_dash(path));
-        let inputs = [&self.target, &self.patch].into_iter().chain(&self.pubkey);
-        let inputs: Vec<_> = inputs.chain(&self.signature).filter_map(|path| real(path)).collect();
+        let identity = |path: &Path| Identity::at(path).filter(|_| !is_dash(path));
+        let inputs = self.patches.iter().chain([&self.target]).chain(&self.pubkey);
+        let inputs: Vec<_> =
+            inputs.chain(&self.signature).filter_map(|path| identity(path)).collect();
         let mut outputs = Vec::new();
         for path in self.output.iter().chain(stats).chain(journal) {
-            if real(path).is_some_and(|real| inputs.contains(&real)) {
+            if identity(path).is_some_and(|found| inputs.contains(&found)) {
                 return refuse(format!("{} is an input; write to another file", quote(path)));
             }
             if outputs.contains(&path) {
@@ -161,27 +177,34 @@ impl Args {
             .monitor(console.monitor_until(move || requested.is_requested()));
         let options =
             self.journal.journal_size.into_iter().fold(options, PatchOptions::journal_size);
-        let patch = input::open_patch(self, &stop)?;
-        let is_stream = patch.is_stream();
+        let patches = self.patches.iter().map(|path| input::open_patch(self, path, &stop));
+        let patches = patches.collect::<Result<Vec<_>, _>>()?;
+        let are_streams: Vec<_> = patches.iter().map(Patch::is_stream).collect();
         let result = match &self.output {
-            Some(output) => self.rebuild(&options, patch, output)?,
+            Some(output) => self.rebuild(&options, patches, output)?,
             None => options.open(&self.target).and_then(|target| {
                 if !self.check {
                     warn_of_links(console, &self.target, target.links());
                 }
-                target.apply(patch)
+                target.apply_chain(patches)
             }),
         };
-        result.map_err(|error| self.failure(error, is_stream, &stop))
+        result.map_err(|error| self.failure(error, &are_streams, &stop))
     }
 
-    fn failure(&self, mut error: Error, is_stream: bool, stop: &Stop) -> Failure {
+    fn failure(&self, mut error: Error, are_streams: &[bool], stop: &Stop) -> Failure {
         if stop.is_requested() && matches!(error.cause, Cause::PatchIo(_)) {
             error.cause = Cause::Cancelled;
         }
-        let mut failure = failed_run(&self.target, &self.patch, &error);
+        let patch = &self.patches[error.source_index];
+        let subject = match (&error.cause, &self.output) {
+            (Cause::DeviceTooSmall { .. } | Cause::FileSizeLimit { .. }, Some(output)) => output,
+            _ => &self.target,
+        };
+        let mut failure = failed_run(subject, patch, &error);
         // A cut download is an interruption, however early it comes.
-        let is_cut = is_stream && matches!(error.cause, Cause::Patch(FormatError::Truncated));
+        let is_cut = (are_streams[error.source_index] || is_dash(patch))
+            && matches!(error.cause, Cause::Patch(FormatError::Truncated));
         if is_cut && error.state == State::Untouched && self.output.is_none() && !self.check {
             let name = quote(&self.target);
             failure.exit = Exit::Interrupted;
@@ -195,30 +218,23 @@ impl Args {
     fn rebuild(
         &self,
         options: &PatchOptions,
-        patch: Patch,
+        patches: Vec<Patch>,
         path: &Path,
     ) -> Result<Result<Report, Error>, Failure> {
         let old = input::open_old(&self.target)?;
-        let mut output = (!self.check).then(|| Output::for_patch(Some(path))).transpose()?;
-        let failed = |error| Failure::io("write", path, &error);
-        let rebuild = |out| options.rebuild((&old, &self.target), patch, (out, path));
-        let result = match output.as_ref().and_then(Output::staged) {
-            Some(file) => rebuild(file),
-            // Commands come in any order, so a pipe gets the version only when it is whole.
-            None => {
-                let spool = tempfile::tempfile().map_err(failed)?;
-                let result = rebuild(&spool);
-                if let (Ok(_), Some(output)) = (&result, &mut output) {
-                    (&spool)
-                        .rewind()
-                        .and_then(|()| io::copy(&mut &spool, output))
-                        .map_err(failed)?;
-                }
-                result
-            }
+        let rebuild =
+            |out: Destination| options.rebuild_chain((&old, &self.target), patches, (out, path));
+        if self.check {
+            return Ok(rebuild(Destination::Stream(&mut io::sink())));
+        }
+        let mut output = Output::for_patch(Some(path))?;
+        let own = old.metadata().ok().filter(|_| self.target.is_file() && !is_dash(&self.target));
+        own.map_or(Ok(()), |own| output.set_permissions(plain_mode(own.permissions())))?;
+        let result = match output.file() {
+            Some(file) => rebuild(Destination::File(file)),
+            None => rebuild(Destination::Stream(&mut output)),
         };
-        if let (Ok(_), Some(output)) = (&result, output) {
-            output.staged().map_or(Ok(()), File::sync_data).map_err(failed)?;
+        if result.is_ok() {
             output.commit()?;
         }
         Ok(result)
@@ -231,14 +247,22 @@ impl Args {
             let file = File::open(Some(path).filter(|path| path.is_file())?).ok()?;
             file.take(4).read_to_end(&mut start).ok().map(|_| start == b"\x89IPD")
         };
-        let (target, patch) = (quote(&self.target), quote(&self.patch));
+        let [only] = &self.patches[..] else { return None };
+        let (target, patch) = (quote(&self.target), quote(only));
         let message = format!(
             "{patch} is not an ipdelta patch, and {target} is one; \
              the arguments are swapped: ippatch {patch} {target}"
         );
-        (is_patch(&self.target)? && !is_patch(&self.patch)?)
-            .then(|| Failure::new(Exit::BadPatch, message))
+        (is_patch(&self.target)? && !is_patch(only)?).then(|| Failure::new(Exit::BadPatch, message))
     }
+}
+
+/// A mode without its set-ID bits, since the new file has another owner.
+fn plain_mode(permissions: Permissions) -> Permissions {
+    #[cfg(unix)]
+    return PermissionsExt::from_mode(permissions.mode() & 0o777);
+    #[cfg(not(unix))]
+    return permissions;
 }
 
 fn is_dash(path: &Path) -> bool {

@@ -39,8 +39,15 @@ impl Output {
         Self::create(path)
     }
 
-    /// The temporary file, which can be read and written anywhere. A pipe or a device has none.
-    pub fn staged(&self) -> Option<&File> {
+    /// The temporary file or the block device, which can be read and written anywhere.
+    pub fn file(&self) -> Option<&File> {
+        match &self.sink {
+            Sink::Device(device) => Some(device),
+            _ => self.staged(),
+        }
+    }
+
+    fn staged(&self) -> Option<&File> {
         match &self.sink {
             Sink::Staged(staged) => Some(staged.file()),
             _ => None,
@@ -87,7 +94,7 @@ impl Sink {
         match &existing {
             Some(found) if found.is_dir() => return Err(io::ErrorKind::IsADirectory.into()),
             Some(found) if storage::is_block_device(found) => {
-                return storage::open_exclusive(File::options().write(true), path)
+                return storage::open_exclusive(File::options().read(true).write(true), path)
                     .map(Self::Device);
             }
             Some(found) if !found.is_file() => {

@@ -52,15 +52,14 @@ pub struct OutputArgs {
     #[arg(long, value_name = "VERSION", value_parser = format_version)]
     compat: Option<FormatVersion>,
 
-    /// How cycles among the copies are broken
-    #[arg(long, value_enum, ignore_case = true, default_value = "trim")]
-    policy: PolicyArg,
-
+    /// Order the copies here, and break their cycles in this way [default: leave it to the applier]
+    #[arg(long, value_enum, ignore_case = true)]
+    policy: Option<PolicyArg>,
     /// How the patch is compressed [default: by its size]
     #[arg(long, value_enum, ignore_case = true)]
     codec: Option<CodecArg>,
 
-    /// Let the applier set this much aside, for a smaller patch [default: 0]
+    /// Order the copies here, and let the applier set this much aside
     #[arg(long, value_name = "SIZE", value_parser = small_size)]
     scratch: Option<u32>,
 
@@ -113,16 +112,18 @@ impl OutputArgs {
                 (_, true) => Effort::Best,
                 _ => Effort::Default,
             })
-            .policy(match self.policy {
-                PolicyArg::Constant => Policy::Constant,
-                PolicyArg::LocalMin => Policy::LocalMin,
-                PolicyArg::Trim => Policy::Trim,
-            })
             .scratch(self.scratch.unwrap_or(0))
             .in_place(!self.no_convert)
             .threads(self.threads.unwrap_or(0))
             .monitor(console.monitor());
         options = self.compat.into_iter().fold(options, DiffOptions::compat);
+        if let Some(policy) = self.policy {
+            options = options.policy(match policy {
+                PolicyArg::Constant => Policy::Constant,
+                PolicyArg::LocalMin => Policy::LocalMin,
+                PolicyArg::Trim => Policy::Trim,
+            });
+        }
         if let Some(codec) = self.codec {
             options = options.compression(match codec {
                 CodecArg::None => Compression::None,

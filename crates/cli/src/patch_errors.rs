@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use ipdelta::FormatError;
-use ipdelta::patch::{Cause, Error, Limit, State};
+use ipdelta::patch::{Cause, Differing, Error, Limit, State};
 
 use crate::failure::{Exit, Failure, quote};
 use crate::{foreign, size};
@@ -30,7 +30,7 @@ pub fn bad_patch(patch: &Path, old: Option<&Path>, error: FormatError) -> Failur
 
 /// Says why a run on `target` has failed, what has become of the target, and what to do.
 pub fn failed_run(target: &Path, patch: &Path, error: &Error) -> Failure {
-    let Failure { exit, message } = explain(target, patch, &error.cause);
+    let Failure { exit, message } = explain(target, patch, error);
     let name = quote(target);
     let state = match error.state {
         State::Untouched if exit == Exit::Interrupted => {
@@ -42,6 +42,10 @@ pub fn failed_run(target: &Path, patch: &Path, error: &Error) -> Failure {
                 "{name} is half done; keep its journal, and run the same command again to finish"
             )
         }
+        State::Intermediate => format!(
+            "{name} is whole: it is the version that the last sound patch makes. \
+             Run the command again with the rest of the chain, if there is more"
+        ),
         _ => {
             format!("{name} is neither version now and cannot be finished; restore it from a copy")
         }
@@ -49,7 +53,8 @@ pub fn failed_run(target: &Path, patch: &Path, error: &Error) -> Failure {
     Failure::new(Exit::Interrupted, format!("{message}\n{state}"))
 }
 
-fn explain(target: &Path, patch: &Path, cause: &Cause) -> Failure {
+fn explain(target: &Path, patch: &Path, error: &Error) -> Failure {
+    let cause = &error.cause;
     let (name, patch_name) = (quote(target), patch_name(patch));
     let of_target = |exit, way_out: &str| Failure::new(exit, format!("{name}: {cause}; {way_out}"));
     let of_patch =
@@ -76,11 +81,22 @@ fn explain(target: &Path, patch: &Path, cause: &Cause) -> Failure {
             "add `--journal FILE` on another device, or take the risk of `--no-journal`",
         ),
         Cause::JournalIsTarget => of_target(Exit::Usage, "give `--journal` another file"),
-        Cause::WrongSize { .. } | Cause::WrongHash { .. } => of_target(
-            Exit::WrongTarget,
-            "check that the patch is for this file; \
-             if a run was interrupted, use that run's name for it and its `--journal`",
+        Cause::ReadOnly => of_target(Exit::Io, "make it writable, as `blockdev --setrw` does"),
+        Cause::WrongSize { .. } | Cause::WrongHash { .. } => {
+            let mut failure = of_target(
+                Exit::WrongTarget,
+                "check that the patch is for this file; \
+                 if a run was interrupted, use that run's name for it and its `--journal`",
+            );
+            failure.message.extend(clue(target, error).map(|clue| format!("\n{clue}")));
+            failure
+        }
+        Cause::Unlinked => of_patch("give every patch of the chain, in their order"),
+        Cause::ChainOfStreams => Failure::new(
+            Exit::Usage,
+            format!("{patch_name}: {cause}; give the patches as files, or write to a file"),
         ),
+        Cause::NotStored => of_target(Exit::Io, "check the disk"),
         Cause::NotAJournal { journal } => of_journal(
             journal,
             "is damaged, or not a journal of this release; \
@@ -118,6 +134,25 @@ fn explain(target: &Path, patch: &Path, cause: &Cause) -> Failure {
         }
         Cause::Cancelled => Failure::new(Exit::Interrupted, cause),
         _ => Failure::new(Exit::Io, format!("{name}: {cause}")),
+    }
+}
+
+/// What may have made a target that is nearly the old version differ from it.
+fn clue(target: &Path, error: &Error) -> Option<String> {
+    const IMAGES: &str = "a file system changes when it is mounted, and its free blocks when it is \
+                          trimmed; the patch needs every byte of the old image as it was";
+    match (&error.cause, error.differing) {
+        (_, Some(Differing { zones, of, zone_size, .. })) => {
+            let (most, zone) =
+                (size::show(u64::from(zones.max(1)) * zone_size), size::show(zone_size));
+            let count = zones.max(1);
+            Some(format!("{count} of {of} zones of {zone} differ, so up to {most}; {IMAGES}"))
+        }
+        (Cause::WrongHash { .. }, None) if !target.is_file() => Some(IMAGES.to_owned()),
+        (&Cause::WrongSize { found, old, .. }, None) if found > old => {
+            Some("if it is the old version with padding after it, `-o FILE` takes its start".into())
+        }
+        _ => None,
     }
 }
 

@@ -37,7 +37,7 @@ fn json_has_the_fields_that_scripts_rely_on() {
     let len = |name| fs::metadata(folder.path().join(name)).unwrap().len();
     let json: Value = serde_json::from_str(&printed(&folder, "--json --commands -")).unwrap();
     for (key, value) in [
-        ("format_version", 1),
+        ("format_version", 2),
         ("old_size", len("old")),
         ("new_size", len("new")),
         ("patch_size", len("patch")),

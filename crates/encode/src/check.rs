@@ -5,8 +5,8 @@
 
 use std::io::Read;
 
-use ipdelta_apply::{Area, StepError, Storage, run_command};
-use ipdelta_format::{IoSource, Item, Ledger, Opened, Reader};
+use ipdelta_apply::{Area, MIN_WORK, StepError, Storage, run_command};
+use ipdelta_format::{Budget, IoSource, Opened, Stop, Walk};
 use ipdelta_host::{Monitor, Phase};
 
 use crate::{Error, Pair};
@@ -44,6 +44,12 @@ fn unproven(cause: impl ToString) -> Error {
     Error::Unproven(cause.to_string())
 }
 
+impl From<Stop> for Error {
+    fn from(stop: Stop) -> Self {
+        unproven(stop)
+    }
+}
+
 fn wrong(at: u64) -> Error {
     unproven(format_args!("the bytes at offset {at} differ from the new file's"))
 }
@@ -61,29 +67,22 @@ pub fn check(patch: impl Read, pair: impl Pair, monitor: &Monitor) -> Result<(),
         return Err(unproven("its sizes are not those of the files"));
     }
     monitor.begin(Phase::Verifying, header.new_size)?;
-    let (mut memory, mut work) = (vec![0; header.reader_memory()], vec![0; 2 << 17]);
-    let mut reader = Reader::new(&opened, source, &mut memory).map_err(unproven)?;
     let mut storage = Comparison { pair: &pair, scratch: vec![0; header.scratch as usize] };
-    let (mut ledger, mut written) = (Ledger::new(&header), 0);
-    loop {
-        match reader.next_item().map_err(unproven)? {
-            Item::Command(command) => {
-                ledger.command(&command).map_err(unproven)?;
-                match run_command(&mut reader, &command, &mut storage, &mut work) {
-                    Ok(()) => written += command.len,
-                    Err(StepError::Patch(error)) => return Err(unproven(error)),
-                    Err(StepError::Storage(error)) => return Err(error),
-                }
+    let (mut work, mut unreported) = (vec![0; MIN_WORK.max(2 * header.step_size())], 0);
+    let written =
+        Walk::through(&opened, &mut source, Budget::of_memory(u64::MAX), |reader, command| {
+            run_command(reader, command, &mut storage, &mut work).map_err(|error| match error {
+                StepError::Patch(error) => unproven(error),
+                StepError::Storage(error) => error,
+            })?;
+            unreported += command.len;
+            if unreported >= header.step_size() as u64 {
+                monitor.advance(std::mem::take(&mut unreported))?;
             }
-            Item::EndOfStep => {
-                ledger.end_step().map_err(unproven)?;
-                monitor.advance(std::mem::take(&mut written))?;
-            }
-            Item::End => break,
-        }
-    }
-    ledger.finish().map_err(unproven)?;
-    for kept in ledger.written().gaps(0..header.new_size) {
+            Ok::<_, Error>(())
+        })?;
+    monitor.advance(unreported)?;
+    for kept in written.gaps(0..header.new_size) {
         match pair.first_change(kept.clone())? {
             None => monitor.advance(kept.end - kept.start)?,
             Some(at) => return Err(wrong(at)),

@@ -25,6 +25,7 @@ pub use settle::settle;
 use std::io::{self, Write};
 
 use ipdelta_format::{Codec, Command, Extension, Header, Op, Version, Writer};
+use ipdelta_host::temp::Temporary;
 use ipdelta_host::{Bytes, Cancelled, Data, Monitor, Phase, sys};
 use ipdelta_plan::Plan;
 
@@ -169,6 +170,9 @@ pub fn encode_exact(
     Ok(())
 }
 
+/// So much of a patch's content waits in memory for its script, and the rest in a temporary file.
+const SPOOL_IN_MEMORY: usize = 4 << 20;
+
 /// zstd's own default level.
 const QUICK_ZSTD: i32 = 3;
 
@@ -211,6 +215,7 @@ impl Job<'_> {
         let header = Header { predictors: self.prediction.predictors(), ..header };
         let mut writer =
             Writer::extended(&header, self.extensions, &self.prediction.tables, zstd_level, out)?;
+        writer.spool_in(Temporary::new(SPOOL_IN_MEMORY));
         let mut words = Vec::new();
         let preparer = Preparer::new(self.files, self.prediction, &mut words);
         let mut steps = &self.plan.steps[..];

@@ -5,6 +5,8 @@
 //! the last frame:  0x01 | length (3, LE) | payload (length)     | checksum (4)
 //! ```
 //!
+//! A script that content follows ends with a frame like the last, whose mark is `0x02`.
+//!
 //! Each checksum is seeded with the hash before it, so frames cannot be dropped, reordered or
 //! taken from another patch.
 
@@ -18,6 +20,8 @@ use crate::{Error, Flaw, Source, xxh64};
 
 const FULL: u8 = 0;
 const LAST: u8 = 1;
+#[cfg(feature = "std")]
+const END_OF_SCRIPT: u8 = 2;
 
 /// The digest after a frame.
 fn chain(digest: u64, mark: u8, payload: &[u8]) -> u64 {
@@ -44,6 +48,9 @@ struct Frame<'m> {
     /// The place of every part but the payload.
     word: [u8; 4],
     buffer: &'m mut [u8],
+    /// Whether this may be the end of a script.
+    #[cfg(feature = "std")]
+    in_script: bool,
 }
 
 impl Frame<'_> {
@@ -71,6 +78,8 @@ impl Frame<'_> {
                 match self.mark {
                     FULL => Part::Payload,
                     LAST => Part::Length,
+                    #[cfg(feature = "std")]
+                    END_OF_SCRIPT if self.in_script => Part::Length,
                     _ => return Err(Error::Checksum),
                 }
             }
@@ -114,7 +123,16 @@ impl<'m, S: Source> FrameReader<'m, S> {
     pub fn new(source: S, buffer: &'m mut [u8], digest: u64) -> Self {
         Self {
             source,
-            frame: Frame { part: Part::Mark, mark: FULL, filled: 0, len: 0, word: [0; 4], buffer },
+            frame: Frame {
+                part: Part::Mark,
+                mark: FULL,
+                filled: 0,
+                len: 0,
+                word: [0; 4],
+                buffer,
+                #[cfg(feature = "std")]
+                in_script: false,
+            },
             at: 0,
             len: 0,
             error: None,
@@ -180,7 +198,7 @@ impl<'m, S: Source> FrameReader<'m, S> {
 
     /// Whether all of the payload has been yielded.
     pub fn has_ended(&self) -> bool {
-        self.at == self.len && self.frame.mark == LAST
+        self.at == self.len && self.frame.mark != FULL
     }
 
     #[cold]
@@ -192,7 +210,7 @@ impl<'m, S: Source> FrameReader<'m, S> {
     }
 
     fn next_frame(&mut self) -> Result<(), Error> {
-        if self.frame.mark == LAST {
+        if self.frame.mark != FULL {
             return Err(Flaw::End.into());
         }
         while !self.is_pushed() {
@@ -227,10 +245,59 @@ impl<'m, S: Source> FrameReader<'m, S> {
             (self.at, self.len) = (0, self.frame.len);
             #[cfg(feature = "std")]
             {
-                self.totals.0 += self.len as u64 + if self.frame.mark == LAST { 8 } else { 5 };
+                self.totals.0 += self.len as u64 + if self.frame.mark == FULL { 5 } else { 8 };
                 self.totals.1 += self.len as u64;
             }
         }
         Ok(is_whole)
     }
+}
+
+#[cfg(feature = "std")]
+impl<S: Source> FrameReader<'_, S> {
+    /// The frames of a script.
+    pub fn in_script(mut self) -> Self {
+        self.frame.in_script = true;
+        self
+    }
+
+    /// Whether the latest frame says that content follows.
+    pub fn has_content(&self) -> bool {
+        self.frame.mark == END_OF_SCRIPT
+    }
+
+    /// The frames after a patch's last: there are none.
+    pub fn ended(mut self) -> Self {
+        self.frame.mark = LAST;
+        self
+    }
+
+    /// Checks and drops all frames up to the patch's last.
+    pub fn skip(&mut self) -> Result<(), Error> {
+        while self.frame.mark != LAST {
+            self.frame.in_script &= self.frame.mark == FULL;
+            self.frame.mark = FULL;
+            self.next_frame()?;
+        }
+        Ok(())
+    }
+}
+
+/// Checks the frames of a patch, from the one that follows `digest` to the last. Gives the number
+/// of their bytes that are framing, and of those that are payload.
+///
+/// # Errors
+///
+/// If they are unreadable, damaged or cut short.
+#[cfg(feature = "std")]
+pub fn skip_frames(
+    header: &crate::Header,
+    digest: u64,
+    source: &mut dyn Source,
+) -> Result<[u64; 2], Error> {
+    let mut buffer = vec![0; header.frame_size()];
+    let mut frames = FrameReader::new(source, &mut buffer, digest);
+    frames.frame.in_script = header.has_script();
+    frames.skip()?;
+    Ok([frames.totals.0 - frames.totals.1, frames.totals.1])
 }

@@ -12,7 +12,7 @@ pub struct Ledger {
     /// Written by earlier steps, and by this one.
     before: Intervals,
     now: Intervals,
-    /// Unwritten bytes that repeats have read, which must therefore be kept.
+    /// What repeats have read. Those of these bytes that are not written yet must be kept.
     pinned: Intervals,
     /// Scratch saved by earlier steps, and saved and restored by this one.
     saved: Intervals,
@@ -89,13 +89,13 @@ impl Ledger {
     }
 
     /// What the steps that have ended write.
-    pub fn written(&self) -> &Intervals {
-        &self.before
+    pub fn into_written(self) -> Intervals {
+        self.before
     }
 
-    /// The number of intervals held, which is what the ledger's memory grows with.
-    pub fn intervals(&self) -> usize {
-        self.before.len() + self.pinned.len() + self.saved.len()
+    /// About the most memory that the ledger takes between steps.
+    pub fn memory(&self) -> u64 {
+        self.before.memory() + self.pinned.memory() + self.saved.memory()
     }
 
     fn check_reference(&self, reads: Range<u64>) -> Result<(), Flaw> {
@@ -114,12 +114,15 @@ impl Ledger {
 
     fn check_repeat(&mut self, from: u64, command: &Command) -> Result<(), Flaw> {
         let end = if command.runs_on() { command.to } else { from + command.len };
-        for earlier in self.before.gaps(from..end) {
-            for kept in self.now.gaps(earlier) {
-                require(kept.end <= self.header.old_size, Flaw::Unwritten)?;
-                self.pinned.insert(kept);
-            }
+        if self.before.covers(&(from..end)) || self.now.covers(&(from..end)) {
+            return Ok(());
         }
+        // No offset is looked at twice, however many repeats span it.
+        for unseen in self.pinned.gaps(from.max(self.header.old_size).min(end)..end) {
+            let is_written = self.before.gaps(unseen).all(|gap| self.now.covers(&gap));
+            require(is_written, Flaw::Unwritten)?;
+        }
+        self.pinned.insert(from..end);
         Ok(())
     }
 

@@ -5,7 +5,8 @@
 //! Every copy in a step sees the target as it was before that step.
 //!
 //! [`Opened`] and [`Reader`] read a patch front to back, with no std and no allocator. With the
-//! `std` feature, `Writer` writes one and `Ledger` proves that it is safe to run in place.
+//! `std` feature, `Writer` writes one, and a `Walk` reads one while its `Ledger` proves that it is
+//! safe to run in place.
 //!
 //! This crate is a part of [`ipdelta`](https://docs.rs/ipdelta), which is the one to depend on.
 
@@ -49,17 +50,27 @@ mod intervals;
 #[cfg(feature = "std")]
 mod ledger;
 #[cfg(feature = "std")]
+mod script;
+#[cfg(feature = "std")]
+mod walk;
+#[cfg(feature = "std")]
 mod writer;
+#[cfg(feature = "std")]
+mod zones;
 
 #[cfg(feature = "std")]
 pub use {
-    codec::Breakdown,
+    codec::{Breakdown, Spool},
     corrections::Corrections,
     extension::Extension,
+    frame::skip_frames,
     intervals::{Intervals, overlaps},
     ledger::Ledger,
+    script::Script,
     source::IoSource,
+    walk::{AnyReader, Budget, Checked, Resource, Stop, Walk},
     writer::Writer,
+    zones::Zones,
 };
 
 #[cfg(not(feature = "std"))]

@@ -4,6 +4,8 @@
 mod body;
 mod map;
 mod push;
+#[cfg(feature = "std")]
+mod script;
 
 pub use push::PushReader;
 
@@ -62,12 +64,28 @@ impl<'m, S: Source> Reader<'m, S> {
     ///
     /// # Errors
     ///
-    /// If it does not, or the shift map cannot be read.
+    /// If it does not, or the shift map cannot be read. A patch with a script takes a `Walk`.
     pub fn new(opened: &Opened, source: S, memory: &'m mut [u8]) -> Result<Self, Error> {
+        if cfg!(feature = "std") && opened.header.has_script() {
+            return Err(Error::Unsupported);
+        }
+        Self::with_decoder(opened, memory, |frame, tables| {
+            let frames = FrameReader::new(source, frame, opened.digest);
+            Decoder::new(opened.header.codec, frames, tables)
+        })
+    }
+
+    /// Has `decoder` make one of the frame's and the codec's memory, and reads the shift map.
+    #[inline(always)]
+    fn with_decoder(
+        opened: &Opened,
+        memory: &'m mut [u8],
+        decoder: impl FnOnce(&'m mut [u8], &'m mut [u32]) -> Decoder<'m, S>,
+    ) -> Result<Self, Error> {
         let needed = opened.header.reader_memory();
         let parts = memory.get_mut(..needed).and_then(|memory| divide(memory, &opened.header));
         let (frame, map, codec) = parts.ok_or(Error::Memory { needed: needed as u32 })?;
-        let mut reader = Self::before_map(opened, source, frame, codec);
+        let mut reader = Self::around(opened, decoder(frame, codec));
         let result = MapReader::new(map).read(&mut reader);
         reader.decoder.frames.explain(result)?;
         Ok(reader)
@@ -76,8 +94,13 @@ impl<'m, S: Source> Reader<'m, S> {
     #[inline(always)]
     fn before_map(opened: &Opened, source: S, frame: &'m mut [u8], codec: &'m mut [u32]) -> Self {
         let frames = FrameReader::new(source, frame, opened.digest);
+        Self::around(opened, Decoder::new(opened.header.codec, frames, codec))
+    }
+
+    #[inline(always)]
+    fn around(opened: &Opened, decoder: Decoder<'m, S>) -> Self {
         Self {
-            decoder: Decoder::new(opened.header.codec, frames, codec),
+            decoder,
             header: opened.header,
             map: ShiftMap::default(),
             cursor: Cursor::default(),
@@ -145,10 +168,7 @@ impl<'m, S: Source> Reader<'m, S> {
         let full = self.cursor.room(&self.header) == 0;
         let mut opcode = if full { code::END_OF_STEP } else { self.decoder.byte(Kind::Opcode, 0) };
         if opcode == code::MODE {
-            let bits = self.decoder.byte(Kind::Other, 0);
-            let predictors = self.header.predictors.subset(bits & !Mode::CARRY);
-            self.mode =
-                Mode { predictors: predictors.ok_or(Flaw::Command)?, carry: bits >= Mode::CARRY };
+            self.mode = self.read_mode().ok_or(Flaw::Command)?;
             opcode = self.decoder.byte(Kind::Opcode, 0);
         }
         match opcode {
@@ -158,6 +178,8 @@ impl<'m, S: Source> Reader<'m, S> {
                 Ok(Item::EndOfStep)
             }
             code::END if !self.in_step => {
+                #[cfg(feature = "std")]
+                self.end_script()?;
                 self.decoder.commit()?;
                 self.decoder.finish().map(|()| Item::End)
             }
@@ -170,6 +192,17 @@ impl<'m, S: Source> Reader<'m, S> {
                 Ok(Item::Command(()))
             }
         }
+    }
+
+    #[inline(always)]
+    fn read_mode(&mut self) -> Option<Mode> {
+        #[cfg(feature = "std")]
+        if self.header.has_script() {
+            return self.read_wide_mode();
+        }
+        let bits = self.decoder.byte(Kind::Other, 0);
+        let predictors = self.header.predictors.subset(bits & !Mode::CARRY)?;
+        Some(Mode { predictors, carry: bits >= Mode::CARRY })
     }
 
     /// Reads the length, the place and what the type adds ("Operands"), and checks that all

@@ -36,7 +36,7 @@ impl Version {
     pub const fn max_step_bits(self) -> u8 {
         match self {
             Self::V1 => 17,
-            Self::V2 => 20,
+            Self::V2 => 18,
         }
     }
 

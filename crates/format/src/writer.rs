@@ -6,7 +6,7 @@ use crate::codec::{Encoder, Kind};
 use crate::frame::FrameWriter;
 use crate::grammar::{Cursor, RECENT, Sources, code, digit_hint, position_hint};
 use crate::number::zigzag;
-use crate::{Command, Corrections, Entry, Extension, Header, Mode, Op};
+use crate::{Command, Corrections, Entry, Extension, Header, Mode, Op, Spool};
 
 /// A patch being written.
 ///
@@ -55,7 +55,7 @@ impl<W: Write> Writer<W> {
         let (bytes, digest) = header.to_bytes(extensions).ok_or_else(invalid)?;
         out.write_all(&bytes)?;
         let frames = FrameWriter::new(out, header.frame_size(), digest);
-        let encoder = Encoder::new(header.codec, zstd_level, frames);
+        let encoder = Encoder::new(&header, zstd_level, frames);
         let mut writer =
             Self { header, encoder, cursor: Cursor::default(), modes: Default::default() };
         if header.map_entries > 0 {
@@ -77,6 +77,12 @@ impl<W: Write> Writer<W> {
             }
             self.encoder.number(Kind::MapShift, 0, change);
         }
+    }
+
+    /// Has the content of a patch with a script wait in `spool`, which must be empty, and not in
+    /// memory. Call this before the first command.
+    pub fn spool_in(&mut self, spool: impl Spool + 'static) {
+        self.encoder.set_spool(Box::new(spool));
     }
 
     /// Sets the mode of the commands that follow. It costs nothing until one of them needs it.
@@ -105,9 +111,7 @@ impl<W: Write> Writer<W> {
         if predicted && current.predictors != wanted.predictors
             || !runs.is_empty() && current.carry != wanted.carry
         {
-            let carry = if wanted.carry { Mode::CARRY } else { 0 };
-            self.encoder.byte(Kind::Opcode, 0, code::MODE);
-            self.encoder.byte(Kind::Other, 0, wanted.predictors.bits() | carry);
+            self.mode(wanted);
             self.modes.0 = wanted;
         }
         self.head(command, flags);
@@ -139,6 +143,16 @@ impl<W: Write> Writer<W> {
     pub fn finish(mut self) -> io::Result<W> {
         self.encoder.byte(Kind::Opcode, 0, code::END);
         self.encoder.finish()
+    }
+
+    fn mode(&mut self, Mode { predictors, carry }: Mode) {
+        self.encoder.byte(Kind::Opcode, 0, code::MODE);
+        let bits = u64::from(predictors.bits());
+        if self.header.has_script() {
+            self.encoder.number(Kind::Other, 0, bits << 1 | u64::from(carry));
+        } else {
+            self.encoder.byte(Kind::Other, 0, bits as u8 | if carry { Mode::CARRY } else { 0 });
+        }
     }
 
     fn head(&mut self, command: &Command, flags: u8) {

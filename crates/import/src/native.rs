@@ -1,7 +1,7 @@
 //! Reads our own patches: ordinary deltas, and in-place patches that are to be planned anew.
 
 use ipdelta_apply::{Area, StepError, Storage, run_command};
-use ipdelta_format::{Command, Hasher, Header, IoSource, Item, Ledger, Op, Opened, Reader};
+use ipdelta_format::{Budget, Command, Hasher, Header, IoSource, Op, Opened, Stop, Walk};
 use ipdelta_host::Data;
 
 use crate::cursor::Cursor;
@@ -9,8 +9,14 @@ use crate::error::require;
 use crate::rebuild::{CHUNK, Rebuild};
 use crate::{Error, Evidence};
 
-/// What the ledger takes for an interval, in bytes.
-const INTERVAL_MEMORY: u64 = 32;
+impl From<Stop> for Error {
+    fn from(stop: Stop) -> Self {
+        match stop {
+            Stop::Patch(error) => Self::Native(error),
+            Stop::PastBudget { .. } => Self::Memory,
+        }
+    }
+}
 
 pub(crate) fn read(patch: Data, rebuild: &mut Rebuild) -> Result<Evidence, Error> {
     let mut source = IoSource::new(Cursor::new(patch));
@@ -20,36 +26,20 @@ pub(crate) fn read(patch: Data, rebuild: &mut Rebuild) -> Result<Evidence, Error
     if (rebuild.reference.len(), found) != (header.old_size, header.old_hash) {
         return Err(Error::WrongReference { expected: header.old_hash, found });
     }
-    let spare = rebuild.memory.checked_sub(header.apply_memory() as u64).ok_or(Error::Memory)?;
+    let budget = Budget::of_memory(rebuild.memory);
+    budget.memory.checked_sub(header.apply_memory() as u64).ok_or(Error::Memory)?;
     rebuild.begin(header.new_size)?;
-    let mut memory = vec![0; header.reader_memory()];
-    let mut reader = Reader::new(&opened, source, &mut memory)?;
     start_from_reference(&header, rebuild)?;
 
-    let mut ledger = Ledger::new(&header);
     let mut work = vec![0; 2 * CHUNK as usize];
-    let invalid = |flaw| Error::Native(ipdelta_format::Error::Invalid(flaw));
-    loop {
-        match reader.next_item()? {
-            Item::Command(command) => {
-                ledger.command(&command).map_err(invalid)?;
-                let Some(command) = without_scratch(command) else { continue };
-                run_command(&mut reader, &command, rebuild, &mut work).map_err(
-                    |error| match error {
-                        StepError::Patch(error) => error.into(),
-                        StepError::Storage(error) => error,
-                    },
-                )?;
-                rebuild.commands.push(for_write_order(command))?;
-            }
-            Item::EndOfStep if ledger.intervals() as u64 > spare / INTERVAL_MEMORY => {
-                return Err(Error::Memory);
-            }
-            Item::EndOfStep => ledger.end_step().map_err(invalid)?,
-            Item::End => break,
-        }
-    }
-    ledger.finish().map_err(invalid)?;
+    Walk::through(&opened, &mut source, budget, |reader, &command| {
+        let Some(command) = without_scratch(command) else { return Ok(()) };
+        run_command(reader, &command, rebuild, &mut work).map_err(|error| match error {
+            StepError::Patch(error) => error.into(),
+            StepError::Storage(error) => error,
+        })?;
+        rebuild.commands.push(for_write_order(command))
+    })?;
 
     let mut hasher = Hasher::new(0);
     rebuild.scan(0..header.new_size, |chunk| hasher.update(chunk))?;

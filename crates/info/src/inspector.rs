@@ -2,13 +2,14 @@
 
 use std::io::{self, Read};
 
-use ipdelta_format::{Error, Flaw, IoSource, Item, Ledger, Opened, Reader, Source};
+use ipdelta_format::{
+    Budget, Error, Flaw, Header, Intervals, IoSource, Layout, Opened, Reader, Source, Stop, Walk,
+    skip_frames,
+};
+use ipdelta_sweep::{Geometry, Rehearsal, Sweep, Uses};
 
 use crate::summary::Tally;
 use crate::{Entry, Summary};
-
-/// What one of the ledger's intervals takes in a half-empty B-tree.
-const INTERVAL_MEMORY: u64 = 40;
 
 /// Why a patch cannot be described.
 #[derive(Debug, thiserror::Error)]
@@ -32,6 +33,15 @@ pub enum InspectError {
         /// The limit.
         limit: u64,
     },
+}
+
+impl From<Stop> for InspectError {
+    fn from(stop: Stop) -> Self {
+        match stop {
+            Stop::Patch(error) => Self::Patch(error),
+            Stop::PastBudget { needed, allowed, .. } => Self::Memory { needed, limit: allowed },
+        }
+    }
 }
 
 /// A patch's summary with all of its commands.
@@ -101,43 +111,65 @@ impl Inspector {
     fn scan(&self, source: &mut impl Source, keep_commands: bool) -> Result<Listing, InspectError> {
         let opened = Opened::read(source)?;
         let header = opened.header;
-        self.afford(header.reader_memory() as u64)?;
-        let mut memory = vec![0; header.reader_memory()];
-        let mut reader = Reader::new(&opened, &mut *source, &mut memory)?;
-        let mut buffer = vec![0; header.step_size()];
-        let (mut ledger, mut tally) = (Ledger::new(&header), Tally::default());
-        let mut commands = Vec::new();
-        loop {
-            match reader.next_item()? {
-                Item::Command(command) => {
-                    ledger.command(&command).map_err(Error::from)?;
-                    let corrections = count_corrections(&mut reader, &mut buffer, command.len)?;
+        let (mut tally, mut commands) = (Tally::default(), Vec::new());
+        let mut uses = (header.layout == Layout::Sweep).then(Uses::default);
+        let (checked, mut spent) =
+            Walk::first(&opened, source, Budget::of_memory(self.max_memory), |mut walk| {
+                let mut buffer = vec![0; header.step_size()];
+                while walk.step(|reader, command| {
+                    let corrections = count_corrections(reader, &mut buffer, command.len)?;
                     let predicted = !reader.predictors().is_empty();
-                    let entry = Entry::new(tally.steps, &command, predicted, corrections);
+                    let entry = Entry::new(tally.steps, command, predicted, corrections);
                     tally.count(&entry);
                     commands.extend(keep_commands.then_some(entry));
-                }
-                Item::EndOfStep => {
-                    ledger.end_step().map_err(Error::from)?;
+                    uses.iter_mut().for_each(|uses| uses.command(command));
+                    Ok::<_, InspectError>(())
+                })? {
                     tally.steps += 1;
-                    let held = header.reader_memory() + size_of_val(&commands[..]);
-                    self.afford(held as u64 + ledger.intervals() as u64 * INTERVAL_MEMORY)?;
+                    uses.iter_mut().for_each(Uses::end_step);
+                    walk.afford(
+                        size_of_val(&commands[..]) as u64 + uses.as_ref().map_or(0, Uses::memory),
+                    )?;
                 }
-                Item::End => break,
-            }
+                tally.memory = walk.memory();
+                let spent = walk.reader().breakdown();
+                Ok::<_, InspectError>((walk.pass_over::<Stop>()?, spent))
+            })?;
+        if let Some(script) = &checked.script {
+            let content =
+                script.content_digest().map(|digest| skip_frames(&header, digest, source));
+            spent = script.breakdown(content.transpose()?.unwrap_or_default());
         }
-        ledger.finish().map_err(Error::from)?;
-        let summary = Summary::new(&header, &tally, &reader.breakdown());
-        drop(reader);
+        if let Some(uses) = uses {
+            self.rehearse(&header, uses, &checked.written, &mut tally)?;
+        }
+        let summary = Summary::new(&header, &tally, &spent);
         match source.read(&mut [0]) {
             Ok(0) => Ok(Listing { summary, commands }),
             _ => Err(InspectError::TrailingBytes),
         }
     }
 
-    fn afford(&self, needed: u64) -> Result<(), InspectError> {
-        let limit = self.max_memory;
-        if needed <= limit { Ok(()) } else { Err(InspectError::Memory { needed, limit }) }
+    /// Adds what the sweep costs an applier that has the default journal.
+    fn rehearse(
+        &self,
+        header: &Header,
+        uses: Uses,
+        written: &Intervals,
+        tally: &mut Tally,
+    ) -> Result<(), InspectError> {
+        let room = Geometry::default_room(written.size());
+        let (limit, before) = (self.max_memory, tally.memory);
+        tally.memory += uses.memory();
+        let liveness = uses.finish(written, &Intervals::default());
+        let needed = |cost: &Rehearsal| before + liveness.memory() + cost.memory;
+        let sweep = Sweep::new(&liveness, Geometry::within(header.step_size() as u64, room));
+        tally.sweep = sweep.rehearse(|cost| match needed(cost) {
+            needed if needed > limit => Err(InspectError::Memory { needed, limit }),
+            _ => Ok(()),
+        })?;
+        tally.memory = tally.memory.max(needed(&tally.sweep));
+        Ok(())
     }
 }
 

@@ -4,6 +4,7 @@ use std::fmt;
 
 use ipdelta_format::predict::Predictors;
 use ipdelta_format::{Breakdown, Codec, Header, Layout};
+use ipdelta_sweep::Rehearsal;
 use serde::{Serialize, Serializer};
 
 use crate::Entry;
@@ -42,7 +43,12 @@ pub struct Summary {
     pub apply_memory: u64,
     /// The room that an applier needs for setting bytes aside.
     pub scratch: u64,
-    /// `none`, `zstd` or `adaptive`.
+    /// The most that applying in place writes to the target, with the default journal. Pages that
+    /// come out the same are skipped.
+    pub written_bytes: u64,
+    /// The bytes that it moves out of the way meanwhile: into scratch, or further on in the target.
+    pub parked_bytes: u64,
+    /// `none`, `zstd`, `adaptive` or `mixing`.
     pub codec: &'static str,
     /// The names of the address predictors that an applier needs.
     pub predictors: Vec<&'static str>,
@@ -52,7 +58,8 @@ pub struct Summary {
     pub step_count: u64,
     /// The number of commands.
     pub command_count: u64,
-    /// The number of copied bytes that the patch corrects.
+    /// The number of copied bytes that the patch corrects. A script tells only where its digits go, so
+    /// there this also counts the few that are zero.
     pub correction_count: u64,
     /// Where the bytes of the version come from.
     pub version_bytes: VersionBytes,
@@ -103,6 +110,10 @@ pub struct PatchBytes {
 #[derive(Default)]
 pub(crate) struct Tally {
     pub steps: u64,
+    /// The most that an applier needs, and what its sweep does.
+    pub memory: u64,
+    pub sweep: Rehearsal,
+    saved: u64,
     commands: u64,
     corrections: u64,
     written: [u64; Origin::ALL.len()],
@@ -112,9 +123,8 @@ impl Tally {
     pub fn count(&mut self, entry: &Entry) {
         self.commands += 1;
         self.corrections += u64::from(entry.corrections);
-        if let Some(origin) = entry.origin() {
-            self.written[origin as usize] += entry.len;
-        }
+        *entry.origin().map_or(&mut self.saved, |origin| &mut self.written[origin as usize]) +=
+            entry.len;
     }
 }
 
@@ -138,11 +148,15 @@ impl Summary {
             patch_size: framing + commands + map + corrections + literals,
             copied_bytes: stayed + moved + corrected,
             added_bytes: added + lost,
-            apply_memory: if header.is_for_slots() {
+            apply_memory: if header.has_script() {
+                header.apply_memory() - header.reader_memory() + tally.memory as usize
+            } else if header.is_for_slots() {
                 header.flash_memory()
             } else {
                 header.apply_memory()
             } as u64,
+            written_bytes: tally.written.iter().sum::<u64>() + tally.sweep.in_target,
+            parked_bytes: tally.saved + tally.sweep.in_scratch + tally.sweep.in_target,
             scratch: header.scratch.into(),
             codec: match header.codec {
                 Codec::None => "none",
@@ -212,6 +226,10 @@ impl fmt::Display for Summary {
         writeln!(f, "applies   {}", self.layout())?;
         let (memory, scratch) = (size(self.apply_memory), size(self.scratch));
         writeln!(f, "needs     {memory} of memory, {scratch} of scratch")?;
+        if self.in_place {
+            let (written, parked) = (size(self.written_bytes), size(self.parked_bytes));
+            writeln!(f, "writes    at most {written} to the target, and parks {parked}")?;
+        }
         let [commands, steps, corrections, entries] =
             [self.command_count, self.step_count, self.correction_count, self.map_entries]
                 .map(grouped);

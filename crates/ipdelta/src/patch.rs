@@ -22,8 +22,8 @@ use std::path::Path;
 
 use ipdelta_apply::file::{self, Options};
 pub use ipdelta_apply::file::{
-    Cause, Error, Interrupted, Journal, Limit, Limits, Outcome, Patch, PublicKey, Report,
-    SignatureError, State, Target,
+    Cause, Destination, Differing, Error, Interrupted, Journal, Limit, Limits, Outcome, Patch,
+    PublicKey, Report, SignatureError, State, Target,
 };
 use ipdelta_host::{Monitor, Progress};
 
@@ -114,6 +114,10 @@ impl PatchOptions {
     /// assert_eq!(std::fs::read(&target)?, b"Hello, patched world!");
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
+    ///
+    /// # Errors
+    ///
+    /// The error's `cause` tells why, and its `state` what has become of the target.
     pub fn patch_file(
         &self,
         target: impl AsRef<Path>,
@@ -135,19 +139,31 @@ impl PatchOptions {
     /// assert_eq!(text, b"Hello, patched world!");
     /// # Ok::<(), ipdelta::patch::Error>(())
     /// ```
+    ///
+    /// # Errors
+    ///
+    /// As [`Self::patch_file`].
     pub fn patch_vec(&self, bytes: &mut Vec<u8>, patch: &[u8]) -> Result<Report, Error> {
         file::apply_to_vec(bytes, Patch::bytes(patch), &self.0)
     }
 
     /// Opens and locks a file or block device, and finds its journal if it has one.
+    ///
+    /// # Errors
+    ///
+    /// If it cannot be written or is in use, or if its journal is damaged or has no place.
     pub fn open(&self, target: impl AsRef<Path>) -> Result<Target<'static>, Error> {
         Target::open(target, &self.0)
     }
 
     /// Writes the new version to `out` and only reads `old`. The patch need not be in-place.
     ///
-    /// Each file comes with the name that errors give it. `out` must be a regular file that is open
-    /// for reading and writing. It is not synced, and after an error its bytes mean nothing.
+    /// Each file comes with the name that errors give it. `out` must be a regular file or a block
+    /// device that is open for reading and writing. It is not synced.
+    ///
+    /// # Errors
+    ///
+    /// As [`Self::patch_file`]. The bytes of `out` then mean nothing.
     pub fn rebuild(
         &self,
         old: (&File, &Path),
@@ -155,5 +171,19 @@ impl PatchOptions {
         out: (&File, &Path),
     ) -> Result<Report, Error> {
         file::rebuild(old, patch, out, &self.0)
+    }
+
+    /// As [`Self::rebuild`], for a [chain](Target::apply_chain) and for an output of any kind.
+    ///
+    /// # Errors
+    ///
+    /// As [`Self::rebuild`]. A device that is too small is refused before any write.
+    pub fn rebuild_chain(
+        &self,
+        old: (&File, &Path),
+        patches: Vec<Patch>,
+        out: (Destination, &Path),
+    ) -> Result<Report, Error> {
+        file::rebuild_chain(old, patches, out, &self.0)
     }
 }

@@ -1,9 +1,9 @@
 //! Spares the short reads of neighbouring commands a system call each.
 
 use super::disk::Space;
-use super::{Cause, cut, place};
+use super::{Access, Cause, PAGE, cut, place};
 
-const LINE: u64 = 4 << 10;
+const LINE: u64 = PAGE;
 const LINES: usize = 512;
 const EMPTY: u64 = u64::MAX;
 
@@ -17,9 +17,8 @@ pub(super) struct Cache<'a> {
 }
 
 impl<'a> Cache<'a> {
-    /// With `exact`, nothing is read that is not asked for.
-    pub fn new(space: Space<'a>, exact: bool) -> Self {
-        let direct = if exact { 0 } else { LINE };
+    pub fn new(space: Space<'a>, access: Access) -> Self {
+        let direct = access.granule();
         Self { space, direct, tags: [EMPTY; LINES], lines: vec![Vec::new(); LINES] }
     }
 

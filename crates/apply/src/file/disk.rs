@@ -2,12 +2,13 @@
 
 use std::io;
 use std::path::{Path, PathBuf};
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use super::{Cause, Options, Outcome, Range, Report, SCRATCH};
 
 /// Named files.
-pub(super) trait Disk: Sync {
+#[allow(missing_docs, clippy::missing_errors_doc, reason = "these are the system's calls")]
+pub trait Disk: Sync {
     /// Opens a regular file.
     fn open(&self, path: &Path) -> io::Result<Box<dyn Medium>>;
     /// Creates a file that does not exist, for its owner alone.
@@ -17,15 +18,26 @@ pub(super) trait Disk: Sync {
     /// Makes the creation, renaming or removal of `path` durable.
     #[track_caller]
     fn sync_name(&self, path: &Path) -> io::Result<()>;
+
+    /// Tells, without a write, whether `path` could be created and its name synced.
+    fn check_folder(&self, _path: &Path) -> io::Result<()> {
+        Ok(())
+    }
 }
 
 /// An open file. The defaults suit one that is only memory.
-pub(super) trait Medium: Send + Sync {
+#[allow(missing_docs, clippy::missing_errors_doc, reason = "these are the system's calls")]
+pub trait Medium: Send + Sync {
     fn size(&self) -> io::Result<u64>;
     fn set_size(&self, size: u64) -> io::Result<()>;
     /// Reads some bytes and tells how many. Zero means the end of the file.
     fn read(&self, at: u64, buffer: &mut [u8]) -> io::Result<usize>;
     fn write(&self, at: u64, bytes: &[u8]) -> io::Result<()>;
+
+    /// As `read`, past the cache. After a failed sync that may hold bytes which the disk never gets.
+    fn read_stored(&self, at: u64, buffer: &mut [u8]) -> io::Result<usize> {
+        self.read(at, buffer)
+    }
 
     /// Makes the bytes and the size durable.
     #[track_caller]
@@ -33,18 +45,26 @@ pub(super) trait Medium: Send + Sync {
         Ok(())
     }
 
-    /// Forgets cached bytes that are not waiting to be written. After a failed sync the cache may
-    /// hold bytes that the disk will never get.
-    fn drop_cache(&self) {}
-
-    /// Allocates a range without changing the size.
-    fn reserve(&self, _range: Range) -> io::Result<()> {
+    /// Called once in a run, when all checks have passed and before the first write.
+    fn begin(&self) -> io::Result<()> {
         Ok(())
     }
 
-    /// Makes a hole of a range of zeros, if it can.
+    /// Allocates a range without changing the size. False if the file system cannot.
+    fn reserve(&self, _range: Range) -> io::Result<bool> {
+        Ok(true)
+    }
+
+    /// Frees the room of a range, if it can. That holds zeros, or discarded bytes that nothing reads.
     fn release(&self, _range: Range) {}
 
+    /// The ranges that the version has no use for. They count as zeros in its hash, no command may
+    /// write them, and a sweep releases them as soon as their last reader is durable.
+    fn discarded(&self) -> Vec<Range> {
+        Vec::new()
+    }
+
+    /// The ranges that have no room on the disk, and read as zeros.
     fn holes(&self, _size: u64) -> Vec<Range> {
         Vec::new()
     }
@@ -57,17 +77,27 @@ pub(super) trait Medium: Send + Sync {
     fn free_space(&self) -> Option<u64> {
         None
     }
+
+    /// What tells the file system apart from others.
+    fn volume(&self) -> Option<u64> {
+        None
+    }
 }
 
 /// Counts the I/O of a run, and bounds the size of each call.
 #[derive(Default)]
 pub(super) struct Meter {
     max_io: usize,
+    counts: Mutex<Counts>,
+}
+
+#[derive(Default)]
+struct Counts {
     /// By [`Role`].
-    read: [AtomicU64; 3],
-    written: [AtomicU64; 3],
-    syncs: AtomicU64,
-    largest: AtomicU64,
+    read: [u64; 3],
+    written: [u64; 3],
+    syncs: u64,
+    largest: u64,
 }
 
 impl Meter {
@@ -75,18 +105,23 @@ impl Meter {
         Self { max_io: options.max_io.max(1), ..Self::default() }
     }
 
+    fn counts(&self) -> MutexGuard<'_, Counts> {
+        self.counts.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
     pub fn count_sync(&self) {
-        self.syncs.fetch_add(1, Relaxed);
+        self.counts().syncs += 1;
     }
 
     pub fn report(&self, outcome: Outcome) -> Report {
+        let Counts { read, written, syncs, largest } = *self.counts();
         Report {
             outcome,
-            bytes_read: self.read[Role::Target as usize].load(Relaxed),
-            bytes_written: self.written[Role::Target as usize].load(Relaxed),
-            journal_bytes_written: self.written[Role::Journal as usize].load(Relaxed),
-            syncs: self.syncs.load(Relaxed),
-            largest_io: self.largest.load(Relaxed),
+            bytes_read: read[Role::Target as usize],
+            bytes_written: written[Role::Target as usize],
+            journal_bytes_written: written[Role::Journal as usize],
+            syncs,
+            largest_io: largest,
         }
     }
 }
@@ -106,6 +141,8 @@ pub(super) struct Handle<'a> {
     pub path: &'a Path,
     pub role: Role,
     pub meter: &'a Meter,
+    /// Whether reads go past the cache.
+    pub is_stored: bool,
 }
 
 /// Makes the [`Cause`] for an `action` on `path` that has failed.
@@ -113,7 +150,25 @@ pub(super) fn failed(action: &'static str, path: &Path) -> impl FnOnce(io::Error
     move |error| Cause::Io { action, path: PathBuf::from(path), error }
 }
 
-impl Handle<'_> {
+impl<'a> Handle<'a> {
+    pub fn new(medium: &'a dyn Medium, path: &'a Path, role: Role, meter: &'a Meter) -> Self {
+        Self { medium, path, role, meter, is_stored: false }
+    }
+
+    /// The same file, read past the cache.
+    pub fn stored(self) -> Self {
+        Self { is_stored: true, ..self }
+    }
+
+    /// Checks that the file can come to hold `needed` bytes, if there is room.
+    pub fn check_capacity(&self, needed: u64, is_device: bool) -> Result<(), Cause> {
+        match if is_device { self.size()? } else { self.medium.max_size() } {
+            size if size >= needed => Ok(()),
+            size if is_device => Err(Cause::DeviceTooSmall { size, needed }),
+            allowed => Err(Cause::FileSizeLimit { needed, allowed }),
+        }
+    }
+
     pub fn size(&self) -> Result<u64, Cause> {
         self.medium.size().map_err(failed("measure", self.path))
     }
@@ -126,12 +181,15 @@ impl Handle<'_> {
     pub fn read(&self, mut at: u64, mut buffer: &mut [u8]) -> Result<(), Cause> {
         while !buffer.is_empty() {
             let len = buffer.len().min(self.meter.max_io);
-            let count =
-                self.medium.read(at, &mut buffer[..len]).map_err(failed("read", self.path))?;
+            let count = match self.is_stored {
+                true => self.medium.read_stored(at, &mut buffer[..len]),
+                false => self.medium.read(at, &mut buffer[..len]),
+            };
+            let count = count.map_err(failed("read", self.path))?;
             if count == 0 {
                 break;
             }
-            self.count(&self.meter.read, count);
+            self.count(|counts| &mut counts.read, count);
             (at, buffer) = (at + count as u64, &mut buffer[count..]);
         }
         buffer.fill(0);
@@ -141,7 +199,7 @@ impl Handle<'_> {
     pub fn write(&self, mut at: u64, bytes: &[u8]) -> Result<(), Cause> {
         for piece in bytes.chunks(self.meter.max_io) {
             self.medium.write(at, piece).map_err(failed("write", self.path))?;
-            self.count(&self.meter.written, piece.len());
+            self.count(|counts| &mut counts.written, piece.len());
             at += piece.len() as u64;
         }
         Ok(())
@@ -155,12 +213,13 @@ impl Handle<'_> {
 
     /// The bytes written so far.
     pub fn written(&self) -> u64 {
-        self.meter.written[self.role as usize].load(Relaxed)
+        self.meter.counts().written[self.role as usize]
     }
 
-    fn count(&self, totals: &[AtomicU64; 3], bytes: usize) {
-        totals[self.role as usize].fetch_add(bytes as u64, Relaxed);
-        self.meter.largest.fetch_max(bytes as u64, Relaxed);
+    fn count(&self, totals: fn(&mut Counts) -> &mut [u64; 3], bytes: usize) {
+        let counts = &mut *self.meter.counts();
+        totals(counts)[self.role as usize] += bytes as u64;
+        counts.largest = counts.largest.max(bytes as u64);
     }
 }
 

@@ -3,7 +3,10 @@
 use std::path::PathBuf;
 use std::{fmt, io};
 
+use ipdelta_format::{Resource, Stop};
 use ipdelta_host::Cancelled;
+
+use crate::StepError;
 
 /// A run that did not end with the new version.
 #[derive(Debug, thiserror::Error)]
@@ -14,12 +17,38 @@ pub struct Error {
     pub cause: Cause,
     /// What has become of the target.
     pub state: State,
+    /// Which of the sources of a chain was being read, counted from 0.
+    pub source_index: usize,
+    /// With [`Cause::WrongHash`], how much of the target differs, if the patch can tell.
+    pub differing: Option<Differing>,
+}
+
+impl Error {
+    pub(super) fn new(cause: Cause, state: State) -> Self {
+        Self { cause, state, source_index: 0, differing: None }
+    }
+
+    pub(super) fn in_source(source_index: usize) -> impl Fn(Cause) -> Self {
+        move |cause| Self { source_index, ..cause.into() }
+    }
 }
 
 impl From<Cause> for Error {
     fn from(cause: Cause) -> Self {
-        Self { cause, state: State::Untouched }
+        Self::new(cause, State::Untouched)
     }
+}
+
+/// How much of a target is not the old version. The patch divides that into equal zones.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Differing {
+    /// The zones that differ. One in 256 that do is missed.
+    pub zones: u32,
+    /// The number of all zones.
+    pub of: u32,
+    /// The bytes in a zone.
+    pub zone_size: u64,
 }
 
 /// The target after a failure.
@@ -32,6 +61,8 @@ pub enum State {
     Resumable,
     /// Neither version, and no journal can finish it.
     Damaged,
+    /// The whole new version of one patch of a chain. What follows that patch was refused.
+    Intermediate,
 }
 
 /// What went wrong.
@@ -88,6 +119,39 @@ pub enum Cause {
 
     #[error("stopped on request")]
     Cancelled,
+    #[error("the device is read-only")]
+    ReadOnly,
+    #[error("the patch does not start from the version that the one before it makes")]
+    Unlinked,
+    #[error("a chain that is read only once cannot be written to a stream")]
+    ChainOfStreams,
+    #[error("the cache shows the new version, but an earlier write never reached the disk")]
+    NotStored,
+}
+
+impl From<Stop> for Cause {
+    fn from(stop: Stop) -> Self {
+        match stop {
+            Stop::Patch(error) => Self::Patch(error),
+            Stop::PastBudget { resource, needed, allowed } => {
+                let limit = match resource {
+                    Resource::Memory => Limit::Memory,
+                    Resource::Commands => Limit::Commands,
+                    Resource::Saved => Limit::Scratch,
+                };
+                Self::PastLimit { limit, needed, allowed }
+            }
+        }
+    }
+}
+
+impl From<StepError<Self>> for Cause {
+    fn from(error: StepError<Self>) -> Self {
+        match error {
+            StepError::Patch(error) => Self::Patch(error),
+            StepError::Storage(cause) => cause,
+        }
+    }
 }
 
 impl From<Cancelled> for Cause {

@@ -1,7 +1,7 @@
 //! The journal file: the records of the two latest batches, and the patch's scratch.
 //!
 //! ```text
-//! head 0 (4096) | head 1 (4096) | a kept patch, and scratch, each in whole pages | bodies
+//! head 0 (4096) | head 1 (4096) | an embedded patch, and scratch, each in whole pages | bodies
 //! ```
 //!
 //! Records alternate between the heads, and a body never overlaps the one before it, so a torn
@@ -15,8 +15,8 @@ use ipdelta_format::{Header, hash};
 
 use super::batch::Batch;
 use super::disk::{Disk, Handle, Medium, Meter, Role, Space, failed};
-use super::extents::Extents;
 use super::fingerprint::Fingerprint;
+use super::overlay::Overlay;
 use super::record::{self, Head, Job};
 use super::{Cause, PAGE, len};
 
@@ -28,15 +28,15 @@ pub(super) const MAX_SIZE: u64 = 16 << 20;
 pub(super) struct Record {
     pub head: Head,
     pub identity: Vec<u8>,
-    pub saved: Extents,
+    pub saved: Overlay,
 }
 
 pub(super) struct JournalFile<'a> {
     disk: &'a dyn Disk,
     medium: Box<dyn Medium>,
     pub path: PathBuf,
-    /// The length of the patch that the journal keeps, or zero.
-    pub kept: u64,
+    /// The length of the patch that the journal embeds, or zero.
+    pub embedded: u64,
 }
 
 fn draft_path(path: &Path) -> PathBuf {
@@ -44,12 +44,12 @@ fn draft_path(path: &Path) -> PathBuf {
     path.with_file_name(format!(".{:016x}.ipdraft", hash(name)))
 }
 
-fn scratch_at(kept: u64) -> u64 {
-    HEADS + kept.next_multiple_of(PAGE)
+fn scratch_at(embedded: u64) -> u64 {
+    HEADS + embedded.next_multiple_of(PAGE)
 }
 
 fn bodies_at(job: &Job) -> u64 {
-    scratch_at(job.kept) + u64::from(job.scratch).next_multiple_of(PAGE)
+    scratch_at(job.embedded) + u64::from(job.scratch).next_multiple_of(PAGE)
 }
 
 /// The size of a journal with two slots of `slot` bytes.
@@ -68,7 +68,7 @@ impl<'a> JournalFile<'a> {
             Err(error) if error.kind() == ErrorKind::NotFound => return Ok(None),
             result => result.map_err(failed("open", path))?,
         };
-        let journal = Self { disk, medium, path: path.to_owned(), kept: 0 };
+        let journal = Self { disk, medium, path: path.to_owned(), embedded: 0 };
         let file = journal.handle(meter);
         if file.size()? == 0 {
             return Ok(None);
@@ -77,20 +77,22 @@ impl<'a> JournalFile<'a> {
         // it, make it durable, and then read what the disk really holds.
         file.sync()?;
         journal.sync_name(meter)?;
-        file.medium.drop_cache();
-        let record = newest_record(file)?.ok_or(Cause::NotAJournal { journal: path.to_owned() })?;
-        Ok(Some((Self { kept: record.head.job.kept, ..journal }, record)))
+        let record =
+            newest_record(file.stored())?.ok_or(Cause::NotAJournal { journal: path.to_owned() })?;
+        Ok(Some((Self { embedded: record.head.job.embedded, ..journal }, record)))
     }
 
     /// Creates the draft of a journal for `path`.
     pub fn draft(disk: &'a dyn Disk, path: &Path) -> Result<Self, Cause> {
+        // A folder that cannot be synced must show before the first write, not after.
+        disk.check_folder(path).map_err(failed("create the journal", path))?;
         let draft = draft_path(path);
         let medium = disk.create(&draft).or_else(|error| match error.kind() {
             ErrorKind::AlreadyExists => disk.remove(&draft).and_then(|()| disk.create(&draft)),
             _ => Err(error),
         });
         let medium = medium.map_err(failed("create the journal", path))?;
-        Ok(Self { disk, medium, path: path.to_owned(), kept: 0 })
+        Ok(Self { disk, medium, path: path.to_owned(), embedded: 0 })
     }
 
     /// Removes the draft, if the journal is still one. The next run would do that too.
@@ -115,11 +117,11 @@ impl<'a> JournalFile<'a> {
     }
 
     pub fn handle<'h>(&'h self, meter: &'h Meter) -> Handle<'h> {
-        Handle { medium: &*self.medium, path: &self.path, role: Role::Journal, meter }
+        Handle::new(&*self.medium, &self.path, Role::Journal, meter)
     }
 
     pub fn beside<'h>(&'h self, target: Handle<'h>) -> Space<'h> {
-        Space { target, scratch: self.handle(target.meter), scratch_at: scratch_at(self.kept) }
+        Space { target, scratch: self.handle(target.meter), scratch_at: scratch_at(self.embedded) }
     }
 
     #[track_caller]
@@ -136,7 +138,8 @@ fn newest_record(file: Handle) -> Result<Option<Record>, Cause> {
         .zip(pages.chunks(PAGE as usize))
         .filter_map(|(index, page)| Head::parse(page).filter(|(h, _)| h.sequence % 2 == index))
         .filter(|(head, _)| len(&head.body()) <= MAX_SIZE && u64::from(head.slot) <= MAX_SIZE / 2)
-        .filter(|(head, _)| head.job.kept <= Header::MAX_SIZE)
+        .filter(|(head, _)| head.job.embedded <= Header::MAX_SIZE)
+        .filter(|(head, _)| !head.job.is_sweep || u64::from(head.job.scratch) <= MAX_SIZE)
         .collect();
     heads.sort_by_key(|(head, _)| head.sequence);
     for (head, identity) in heads.into_iter().rev() {
@@ -165,7 +168,7 @@ impl Recorder<'_> {
     pub fn write_body(
         &self,
         batch: &Batch,
-        saved: &Extents,
+        saved: &Overlay,
         fingerprint: Fingerprint,
     ) -> Result<Head, Cause> {
         let (table, body_hash) = record::table(saved);

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use super::Cause;
-use super::disk::{Handle, Medium, Meter, Role, Space, failed};
+use super::disk::{Handle, Medium, Role, Space, failed};
 
 #[derive(Default)]
 pub(super) struct Memory(Mutex<Vec<u8>>);
@@ -62,8 +62,8 @@ impl Medium for Memory {
         write_vec(&mut self.bytes(), at, bytes)
     }
 
-    fn reserve(&self, range: super::Range) -> io::Result<()> {
-        make_room(&mut self.bytes(), range.end).map(drop)
+    fn reserve(&self, range: super::Range) -> io::Result<bool> {
+        make_room(&mut self.bytes(), range.end).map(|_| true)
     }
 }
 
@@ -75,25 +75,23 @@ pub(super) struct Scratch {
 
 impl Scratch {
     /// More than this goes to a temporary file.
-    const IN_MEMORY: u32 = 8 << 20;
+    const IN_MEMORY: u64 = 8 << 20;
 
-    pub fn new(size: u32) -> Result<Self, Cause> {
+    pub fn new(size: u64) -> Result<Self, Cause> {
         let directory = std::env::temp_dir();
         let medium: Box<dyn Medium> = if size <= Self::IN_MEMORY {
             Box::<Memory>::default()
         } else {
-            Box::new(tempfile::tempfile().map_err(failed("create scratch in", &directory))?)
+            Box::new(ipdelta_host::temp::file().map_err(failed("create scratch in", &directory))?)
         };
         if size > 0 {
-            medium.reserve(0..size.into()).map_err(failed("reserve scratch in", &directory))?;
+            medium.reserve(0..size).map_err(failed("reserve scratch in", &directory))?;
         }
         Ok(Self { medium, directory })
     }
 
     pub fn beside<'a>(&'a self, target: Handle<'a>) -> Space<'a> {
-        let meter: &Meter = target.meter;
-        let scratch =
-            Handle { medium: &*self.medium, path: &self.directory, role: Role::Temporary, meter };
+        let scratch = Handle::new(&*self.medium, &self.directory, Role::Temporary, target.meter);
         Space { target, scratch, scratch_at: 0 }
     }
 }

@@ -11,45 +11,64 @@
 //! whatever became of its writes.
 //!
 //! [`rebuild`] writes the version to a separate file, and [`apply_to_vec`] patches memory.
+//!
+//! | stage | modules |
+//! |---|---|
+//! | open the target and the patches | `target`, `os`, `patch`, `chain`, `signature` |
+//! | check, and reserve room | `preflight`, `scan`, `room` |
+//! | begin or resume a run | `start`, `recovery`, and `run` for what they share |
+//! | build a batch | `batch`, `overlay`, `cache` |
+//! | commit it | `commit`, `compare`, `output`, `journal`, `record`, `fingerprint` |
+//! | do both at once | `pipeline`, `threads` |
+//! | write to a separate output | `rebuild`, `forward` |
+//! | stand in for the system | `disk`, `memory`, `sim` |
 
 mod batch;
 mod cache;
+mod chain;
 mod commit;
+mod compare;
 mod disk;
+mod embedded;
+#[doc(hidden)]
+pub mod engine;
 mod error;
-mod extents;
 mod fingerprint;
+mod forward;
 mod journal;
-mod kept;
 mod memory;
 mod options;
 mod os;
+mod output;
+mod overlay;
 mod patch;
 mod pipeline;
+mod preflight;
 mod rebuild;
 mod record;
+mod recovery;
 mod room;
 mod run;
 mod scan;
 mod signature;
 #[cfg(feature = "sim")]
 pub mod sim;
-mod steps;
+mod start;
 mod target;
+mod threads;
 
-pub use error::{Cause, Error, Limit, State};
-pub use kept::journal_of;
+pub use error::{Cause, Differing, Error, Limit, State};
 pub use options::{Journal, Limits, Options, Outcome, Report};
+pub use os::journal_of;
 pub use patch::Patch;
-pub use rebuild::{apply_to_vec, rebuild};
+pub use rebuild::{Destination, apply_to_vec, rebuild, rebuild_chain};
 pub use signature::{PublicKey, SignatureError};
 pub use target::{Interrupted, Target};
 
+use ipdelta_sweep::SCRATCH;
+
 /// The unit in which changes are written and holes are kept.
 const PAGE: u64 = 4096;
-
-/// Where scratch begins among a batch's addresses: beyond any file.
-const SCRATCH: u64 = 1 << 63;
 
 type Range = std::ops::Range<u64>;
 
@@ -71,4 +90,25 @@ fn place(part: &Range, start: u64) -> std::ops::Range<usize> {
 /// The number of bytes in a range.
 fn len(range: &Range) -> u64 {
     range.end - range.start
+}
+
+/// The whole pages that a range touches.
+fn pages(range: &Range) -> Range {
+    range.start - range.start % PAGE..range.end.next_multiple_of(PAGE)
+}
+
+/// Which bytes of the target a run may touch.
+#[derive(Clone, Copy, PartialEq)]
+enum Access {
+    /// Any that share a page with those that the commands name, where that saves calls.
+    Paged,
+    /// Only those that the commands name.
+    Exact,
+}
+
+impl Access {
+    /// How far beyond the named bytes a read may go.
+    fn granule(self) -> u64 {
+        if self == Self::Paged { PAGE } else { 0 }
+    }
 }

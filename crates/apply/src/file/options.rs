@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use ipdelta_format::Header;
+use ipdelta_format::{Budget, Header};
 use ipdelta_host::Monitor;
 
 use super::{Cause, Limit};
@@ -38,6 +38,10 @@ impl Limits {
     /// No limits, for patches that the caller has made itself.
     pub const NONE: Self =
         Self { memory: u64::MAX, scratch: u64::MAX, growth: u64::MAX, commands: u64::MAX };
+
+    pub(super) fn budget(&self) -> Budget {
+        Budget { memory: self.memory, commands: self.commands, saved: self.scratch }
+    }
 
     pub(super) fn check(&self, header: &Header) -> Result<(), Cause> {
         Limit::Memory.check(header.apply_memory() as u64, self.memory)?;
@@ -114,7 +118,7 @@ pub struct Report {
     pub outcome: Outcome,
     /// The bytes read from the target, for hashing too.
     pub bytes_read: u64,
-    /// The bytes written to the target.
+    /// The bytes written to the target, those parked in it included.
     pub bytes_written: u64,
     /// The bytes written to the journal, scratch included.
     pub journal_bytes_written: u64,

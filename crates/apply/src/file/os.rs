@@ -2,7 +2,7 @@
 
 use std::ffi::OsString;
 use std::fs::{self, File, OpenOptions, TryLockError};
-use std::io::{self, ErrorKind, Seek, SeekFrom};
+use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 
 use ipdelta_format::hash;
@@ -14,7 +14,8 @@ use super::{Cause, Range};
 const SUFFIX: &str = ".ipjournal";
 const NAME_MAX: usize = 255;
 
-pub(super) struct Os;
+/// The system's own files.
+pub struct Os;
 
 impl Disk for Os {
     fn open(&self, path: &Path) -> io::Result<Box<dyn Medium>> {
@@ -37,15 +38,21 @@ impl Disk for Os {
     }
 
     fn sync_name(&self, path: &Path) -> io::Result<()> {
-        let directory = path.parent().filter(|parent| !parent.as_os_str().is_empty());
-        storage::sync_directory(directory.unwrap_or(Path::new(".")))
+        storage::sync_directory(folder_of(path))
     }
+
+    fn check_folder(&self, path: &Path) -> io::Result<()> {
+        storage::check_folder(folder_of(path))
+    }
+}
+
+fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
 impl Medium for File {
     fn size(&self) -> io::Result<u64> {
-        // A block device's metadata has no size.
-        (&mut &*self).seek(SeekFrom::End(0))
+        storage::size(self)
     }
 
     fn set_size(&self, size: u64) -> io::Result<()> {
@@ -53,12 +60,7 @@ impl Medium for File {
     }
 
     fn read(&self, at: u64, buffer: &mut [u8]) -> io::Result<usize> {
-        loop {
-            match storage::read_at(self, at, buffer) {
-                Err(error) if error.kind() == ErrorKind::Interrupted => {}
-                result => return result,
-            }
-        }
+        storage::read_at(self, at, buffer)
     }
 
     fn write(&self, at: u64, bytes: &[u8]) -> io::Result<()> {
@@ -66,15 +68,15 @@ impl Medium for File {
     }
 
     fn sync(&self) -> io::Result<()> {
-        self.sync_data()
+        storage::sync(self)
     }
 
-    fn drop_cache(&self) {
-        storage::drop_cache(self);
+    fn read_stored(&self, at: u64, buffer: &mut [u8]) -> io::Result<usize> {
+        storage::read_stored(self, at, buffer)
     }
 
-    fn reserve(&self, range: Range) -> io::Result<()> {
-        storage::reserve(self, range).map(drop)
+    fn reserve(&self, range: Range) -> io::Result<bool> {
+        storage::reserve(self, range)
     }
 
     fn release(&self, range: Range) {
@@ -92,6 +94,10 @@ impl Medium for File {
     fn free_space(&self) -> Option<u64> {
         storage::free_space(self)
     }
+
+    fn volume(&self) -> Option<u64> {
+        storage::volume(self)
+    }
 }
 
 /// A target that is open and locked.
@@ -102,30 +108,26 @@ pub(super) struct Locked {
 }
 
 impl Locked {
-    /// With `check`, a file that cannot be written will do.
-    pub fn open(path: &Path, check: bool) -> Result<Self, Cause> {
+    pub fn open(path: &Path) -> Result<Self, Cause> {
         // Opening a pipe could wait for ever, so look first.
         let metadata = fs::metadata(path).map_err(failed("open", path))?;
         let is_device = storage::is_block_device(&metadata);
         if !is_device && !metadata.is_file() {
             return Err(Cause::NotAFile);
         }
-        let open = |write| {
-            let mut options = OpenOptions::new();
-            options.read(true).write(write);
-            if is_device { storage::open_exclusive(&mut options, path) } else { options.open(path) }
-        };
-        let file = open(true).or_else(|error| match error.kind() {
-            ErrorKind::PermissionDenied | ErrorKind::ReadOnlyFilesystem if check => open(false),
-            _ => Err(error),
-        });
+        let file = storage::open_exclusive(OpenOptions::new().read(true).write(true), path);
         let file = file.map_err(|error| match error.kind() {
             ErrorKind::ExecutableFileBusy => Cause::Running,
+            ErrorKind::WouldBlock => Cause::Locked,
             ErrorKind::ResourceBusy if is_device => Cause::Mounted,
             _ => failed("open", path)(error),
         })?;
-        match file.try_lock() {
-            Ok(()) => Ok(Self { file, is_device, links: storage::links(&metadata) }),
+        // Linux opens such a device for writing, and fails only the writes.
+        if is_device && storage::is_read_only_device(&file) {
+            return Err(Cause::ReadOnly);
+        }
+        match storage::lock(&file) {
+            Ok(()) => Ok(Self { links: storage::link_count(&file), file, is_device }),
             Err(TryLockError::WouldBlock) => Err(Cause::Locked),
             Err(TryLockError::Error(error)) => Err(failed("lock", path)(error)),
         }
@@ -133,8 +135,7 @@ impl Locked {
 
     /// Whether `path` is one of the target's names.
     pub fn is_at(&self, path: &Path) -> bool {
-        let both = self.file.metadata().ok().zip(fs::metadata(path).ok());
-        both.is_some_and(|(own, other)| storage::is_same_file(&own, &other))
+        storage::Identity::is_at(&self.file, path)
     }
 
     /// The default place of the journal: beside the real name, or beside a hard link in the same
@@ -151,11 +152,17 @@ impl Locked {
 }
 
 /// `path` plus the suffix. A name too long for that is replaced by its hash.
-pub(super) fn journal_beside(path: &Path) -> PathBuf {
+fn journal_beside(path: &Path) -> PathBuf {
     let mut name = OsString::from(path.file_name().unwrap_or_default());
     if name.len() + SUFFIX.len() > NAME_MAX {
         name = format!("{:016x}", hash(name.as_encoded_bytes())).into();
     }
     name.push(SUFFIX);
     path.with_file_name(name)
+}
+
+/// The journal that lies beside the file at `path`, if there is one. This takes no lock.
+pub fn journal_of(path: &Path) -> Option<PathBuf> {
+    let journal = journal_beside(&path.canonicalize().ok()?);
+    journal.metadata().is_ok_and(|found| found.len() > 0).then_some(journal)
 }

@@ -1,67 +1,21 @@
-//! Overlaps work on two threads, or does the same work in turn on one.
+//! Builds each batch while the one before it is committed.
 
-use std::panic::resume_unwind;
-use std::sync::Arc;
-use std::sync::mpsc::{self, RecvTimeoutError};
+use std::sync::{Arc, mpsc};
 use std::thread;
-use std::time::Duration;
+
+use ipdelta_format::Walk;
 
 use super::Cause;
 use super::batch::{Batch, Builder};
 use super::commit::Committer;
-use super::disk::Handle;
-use super::steps::Steps;
-
-/// The bytes that are worth a sync of their own.
-const WRITEBACK: u64 = 4 << 20;
-
-/// Runs `here` on this thread and `there` on another, if there may be and can be one.
-pub(super) fn join<A, B: Send>(
-    threads: bool,
-    here: impl FnOnce() -> A,
-    there: impl Fn() -> B + Sync,
-) -> (A, B) {
-    thread::scope(|scope| {
-        let helper = threads.then(|| thread::Builder::new().spawn_scoped(scope, &there).ok());
-        (here(), helper.flatten().map_or_else(&there, wait))
-    })
-}
-
-/// Runs `work`, and meanwhile syncs what it writes to `file`, so that the last sync has little left.
-pub(super) fn with_writeback(
-    threads: bool,
-    file: Handle,
-    work: impl FnOnce() -> Result<(), Cause>,
-) -> Result<(), Cause> {
-    thread::scope(|scope| {
-        let (working, done) = mpsc::channel::<()>();
-        let write_back = move || {
-            let mut synced = 0;
-            while done.recv_timeout(Duration::from_millis(2)) == Err(RecvTimeoutError::Timeout) {
-                if file.written() >= synced + WRITEBACK {
-                    synced = file.written();
-                    file.sync()?;
-                }
-            }
-            Ok(())
-        };
-        let helper = threads.then(|| thread::Builder::new().spawn_scoped(scope, write_back).ok());
-        let result = work();
-        drop(working);
-        result.and(helper.flatten().map_or(Ok(()), wait))
-    })
-}
-
-fn wait<T>(helper: thread::ScopedJoinHandle<T>) -> T {
-    helper.join().unwrap_or_else(|panic| resume_unwind(panic))
-}
+use super::threads::wait;
 
 /// Builds and commits batches of `budget` until the patch ends.
 ///
 /// `admit` sees each batch before its commit, and may stop the run.
 pub(super) fn run_batches(
     threads: bool,
-    steps: &mut Steps,
+    walk: &mut Walk,
     builder: &mut Builder,
     committer: &mut Committer,
     budget: u64,
@@ -71,7 +25,7 @@ pub(super) fn run_batches(
     let mut produce = |hand_over: &mut dyn FnMut(Arc<Batch>) -> Result<bool, Cause>| {
         let mut previous = None;
         loop {
-            let batch = builder.build(steps, budget)?;
+            let batch = builder.build(walk, budget)?;
             admit(&batch)?;
             if !hand_over(Arc::clone(&batch))? || batch.is_last {
                 return Ok(());

@@ -1,7 +1,7 @@
 //! The bytes of a journal's record: a head at a fixed place, and a body that it points to.
 //!
 //! ```text
-//! head:  magic (8) | fields, by bincode | identity | XXH64 of all before (8)
+//! head:  magic (7) | version (1) | fields, by bincode | identity | XXH64 of all before (8)
 //! body:  saved bytes | for each of their ranges, by bincode: gap, length
 //! ```
 
@@ -10,11 +10,11 @@ use bincode::serde::{borrow_decode_from_slice, encode_into_slice};
 use ipdelta_format::{Hasher, hash};
 use serde::{Deserialize, Serialize};
 
-use super::extents::Extents;
+use super::overlay::Overlay;
 use super::{Patch, Range, SCRATCH, len};
 
-/// The last byte is the journal format's version.
-const MAGIC: [u8; 8] = *b"\x89IPJ\r\n\x1a\x01";
+/// The journal format's version follows: 2 for a sweep, and else 1, which every release resumes.
+const MAGIC: [u8; 7] = *b"\x89IPJ\r\n\x1a";
 const MAX_FIELDS: usize = 160;
 const BINCODE: Configuration<LittleEndian, Varint, config::Limit<MAX_FIELDS>> =
     config::standard().with_limit();
@@ -22,15 +22,19 @@ const BINCODE: Configuration<LittleEndian, Varint, config::Limit<MAX_FIELDS>> =
 /// The run that a journal belongs to.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) struct Job {
+    /// The version tells this.
+    #[serde(skip)]
+    pub is_sweep: bool,
     /// The digest of the patch's header.
     pub patch: u64,
     pub old_size: u64,
     pub new_size: u64,
+    /// What the header asks for, or in a sweep what the run has chosen.
     pub scratch: u32,
     /// None if the patch has hashes.
     pub identity_len: Option<u16>,
-    /// The length of the patch, if the journal keeps it.
-    pub kept: u64,
+    /// The length of the patch, if the journal embeds it.
+    pub embedded: u64,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -57,6 +61,7 @@ pub(super) struct Head {
 impl Head {
     pub fn to_bytes(self, identity: &[u8]) -> Vec<u8> {
         let mut bytes = MAGIC.to_vec();
+        bytes.push(1 + u8::from(self.job.is_sweep));
         append(&mut bytes, self);
         bytes.extend(identity);
         bytes.extend(hash(&bytes).to_le_bytes());
@@ -65,10 +70,11 @@ impl Head {
 
     /// The head and the identity at the start of `bytes`, if they are whole.
     pub fn parse(bytes: &[u8]) -> Option<(Self, &[u8])> {
-        let fields = bytes.strip_prefix(&MAGIC)?;
-        let (head, used): (Self, _) = borrow_decode_from_slice(fields, BINCODE).ok()?;
+        let [version @ (1 | 2), fields @ ..] = bytes.strip_prefix(&MAGIC)? else { return None };
+        let (mut head, used): (Self, _) = borrow_decode_from_slice(fields, BINCODE).ok()?;
+        head.job.is_sweep = *version == 2;
         let identity = fields[used..].get(..head.job.identity_len.unwrap_or(0).into())?;
-        let (covered, rest) = bytes.split_at(MAGIC.len() + used + identity.len());
+        let (covered, rest) = bytes.split_at(MAGIC.len() + 1 + used + identity.len());
         let whole = rest.starts_with(&hash(covered).to_le_bytes());
         (whole && identity.len() <= Patch::MAX_IDENTITY).then_some((head, identity))
     }
@@ -79,7 +85,7 @@ impl Head {
     }
 
     /// The saved bytes that `body` holds, if it is the one that this head was written with.
-    pub fn parse_body(&self, mut body: Vec<u8>) -> Option<Extents> {
+    pub fn parse_body(&self, mut body: Vec<u8>) -> Option<Overlay> {
         (hash(&body) == self.body_hash).then_some(())?;
         let (mut table, mut ranges) = (body.get(self.saved_len as usize..)?, Vec::new());
         let mut end = 0_u64;
@@ -94,14 +100,14 @@ impl Head {
             ranges.push(start..end);
         }
         body.truncate(self.saved_len as usize);
-        Extents::from_parts(&ranges, body)
+        Overlay::from_parts(&ranges, body)
     }
 }
 
-/// The table for extents that were written in ascending order, and the hash of their body.
-pub(super) fn table(saved: &Extents) -> (Vec<u8>, u64) {
+/// The table for bytes that were written in ascending order, and the hash of their body.
+pub(super) fn table(saved: &Overlay) -> (Vec<u8>, u64) {
     let (mut table, mut end) = (Vec::new(), 0);
-    for range in saved.runs() {
+    for range in saved.ranges() {
         append(&mut table, (range.start - end, len(&range)));
         end = range.end;
     }

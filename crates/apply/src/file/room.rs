@@ -3,15 +3,20 @@
 use std::io::ErrorKind;
 
 use ipdelta_format::{Command, Header, Intervals, Op};
+use ipdelta_sweep::Geometry;
 
 use super::batch::Batch;
 use super::disk::{Handle, Role, failed};
 use super::journal::{self, HEADS};
 use super::record::Job;
-use super::{Cause, PAGE, Range, SCRATCH, len};
+use super::{Cause, PAGE, Range, SCRATCH, pages};
 
 /// A full disk shrinks the journal's records down to this.
 const MIN_JOURNAL: u64 = 256 << 10;
+/// The budget of a batch where no journal sets one. Small batches stay in the processor's cache.
+pub(super) const PLAIN_BATCH: u64 = 1 << 20;
+/// The memory in which a sweep without a journal parks bytes.
+const PLAIN_SCRATCH: u64 = 4 << 20;
 
 /// The pages that a run may fill and that have no room on the disk yet.
 #[derive(Default)]
@@ -41,34 +46,49 @@ impl Room {
 
     pub fn need(&mut self, range: Range) {
         if self.holes.intersects(&range) {
-            let pages = range.start - range.start % PAGE..range.end.next_multiple_of(PAGE);
-            self.holes.within(pages).for_each(|part| self.needed.insert(part));
+            self.holes.within(pages(&range)).for_each(|part| self.needed.insert(part));
         }
     }
 
-    pub fn size(&self) -> u64 {
-        self.needed.iter().map(|range| len(&range)).sum()
+    pub fn holes(&self) -> &Intervals {
+        &self.holes
     }
 
-    pub fn reserve(&self, target: Handle) -> Result<(), Cause> {
-        check_free(target, self.size())?;
-        self.needed.iter().try_for_each(|range| reserve(target, range, self.size()))
+    pub fn needed(&self) -> &Intervals {
+        &self.needed
     }
 
-    /// Gives back the reserved pages that were not `written`: they still hold zeros.
-    pub fn release(&self, target: Handle, written: &Intervals) {
-        let unused = self.needed.iter().flat_map(|range| written.gaps(range));
-        unused.for_each(|range| target.medium.release(range));
+    /// What the needed pages take here, and again in the run that follows their writes.
+    pub fn memory(&self) -> u64 {
+        2 * self.needed.memory()
+    }
+
+    /// Reserves the pages. Where the file system cannot, gives the bytes that must stay free.
+    pub fn reserve(&self, target: Handle) -> Result<u64, Cause> {
+        let size = self.needed.size();
+        check_free(target, size)?;
+        for range in self.needed.iter() {
+            if !reserve(target, range, size)? {
+                return check_free(target, with_metadata(size)).map(|()| with_metadata(size));
+            }
+        }
+        Ok(0)
     }
 
     /// Gives back all that was reserved, after a refusal.
     pub fn undo(&self, target: Handle, size: u64) {
-        self.release(target, &Intervals::default());
+        self.needed.iter().for_each(|range| target.medium.release(range));
         if self.needed.intersects(&(size..SCRATCH)) {
             // Only this frees the blocks beyond the end on ext4. If it fails, they merely stay.
             let _ = target.set_size(size);
         }
     }
+}
+
+/// What so many bytes may take of a file system that maps each block: ext2 with blocks of 1 KiB
+/// adds one for every 256, and a few more to find those.
+fn with_metadata(size: u64) -> u64 {
+    size + size / 128 + 4 * PAGE
 }
 
 /// Refuses what plainly does not fit. That also serves file systems that cannot reserve.
@@ -79,7 +99,7 @@ pub(super) fn check_free(file: Handle, needed: u64) -> Result<(), Cause> {
     }
 }
 
-fn reserve(file: Handle, range: Range, needed: u64) -> Result<(), Cause> {
+fn reserve(file: Handle, range: Range, needed: u64) -> Result<bool, Cause> {
     if matches!(file.role, Role::Journal) && range.end > file.medium.max_size() {
         return Err(Cause::NoRoom { path: file.path.to_owned(), needed });
     }
@@ -91,36 +111,68 @@ fn reserve(file: Handle, range: Range, needed: u64) -> Result<(), Cause> {
     })
 }
 
-/// The room for one body in a journal of `size` bytes, which is also a batch's budget.
-pub(super) fn slot_size(header: &Header, size: u64) -> u64 {
-    (size.min(journal::MAX_SIZE).saturating_sub(HEADS) / 2).max(Batch::step_cost(header))
+/// The geometry of a run without a journal.
+pub(super) fn unjournaled(header: &Header) -> Geometry {
+    let parking = PLAIN_SCRATCH.min(header.old_size).max(header.step_size() as u64);
+    let scratch = if header.has_script() { parking } else { header.scratch.into() };
+    Geometry { budget: PLAIN_BATCH, scratch }
 }
 
-/// Reserves the largest journal of at most `size` that fits, and gives the size of its slots.
-pub(super) fn reserve_journal(
-    file: Handle,
-    header: &Header,
-    job: &Job,
-    mut size: u64,
-) -> Result<u32, Cause> {
-    loop {
-        let slot = slot_size(header, size);
-        let end = journal::size(job, slot);
-        let needed = end - job.kept;
-        match check_free(file, needed).and_then(|()| reserve(file, 0..end, needed)) {
-            Err(Cause::NoRoom { .. }) if size > MIN_JOURNAL => {
-                // A failed attempt may keep what it got.
-                file.set_size(if job.kept > 0 { HEADS + job.kept } else { 0 })?;
-                size = MIN_JOURNAL.max(size.min(journal::MAX_SIZE) / 2);
+/// The room that a journal is to have, beside an embedded patch and the scratch that steps ask for.
+#[derive(Clone, Copy)]
+pub(super) struct JournalRoom {
+    header: Header,
+    job: Job,
+    size: u64,
+}
+
+impl JournalRoom {
+    /// For a patch that writes `written` bytes: no more than one record of it all needs.
+    pub fn new(header: &Header, job: Job, written: u64, chosen: Option<u64>) -> Self {
+        let ample = written.saturating_add(Batch::step_cost(header)).saturating_mul(4);
+        let size = chosen.unwrap_or(Geometry::default_room(written)).min(ample.max(MIN_JOURNAL));
+        Self { header: *header, job, size: size.min(journal::MAX_SIZE) }
+    }
+
+    pub fn geometry(&self) -> Geometry {
+        let room = self.size.saturating_sub(HEADS);
+        if self.header.has_script() {
+            return Geometry::within(self.header.step_size() as u64, room);
+        }
+        let budget = (room / 2).max(Batch::step_cost(&self.header));
+        Geometry { budget, scratch: self.header.scratch.into() }
+    }
+
+    /// The length of the journal's file.
+    fn end(&self) -> u64 {
+        let Geometry { budget, scratch } = self.geometry();
+        journal::size(&Job { scratch: scratch as u32, ..self.job }, budget)
+    }
+
+    /// The bytes that the smallest journal takes.
+    pub fn least(&self) -> u64 {
+        Self { size: self.size.min(MIN_JOURNAL), ..*self }.end()
+    }
+
+    /// Reserves the largest journal that fits and leaves `promised` bytes free for the target.
+    pub fn reserve(mut self, file: Handle, promised: u64) -> Result<Geometry, Cause> {
+        let embedded = self.job.embedded;
+        loop {
+            let (end, own) = (self.end(), self.end() - embedded);
+            let reserved = check_free(file, own + promised)
+                .and_then(|()| reserve(file, 0..end, own + promised))
+                .and_then(|is_reserved| match is_reserved {
+                    true => Ok(()),
+                    false => check_free(file, with_metadata(own) + promised),
+                });
+            match reserved {
+                Err(Cause::NoRoom { .. }) if self.size > MIN_JOURNAL => {
+                    // A failed attempt may keep what it got.
+                    file.set_size(if embedded > 0 { HEADS + embedded } else { 0 })?;
+                    self.size = MIN_JOURNAL.max(self.size / 2);
+                }
+                result => return result.map(|()| self.geometry()),
             }
-            result => return result.map(|()| slot as u32),
         }
     }
-}
-
-/// The journal for a patch that writes `written` bytes: no larger than one record of it all needs.
-pub(super) fn journal_size(header: &Header, written: u64, chosen: Option<u64>) -> u64 {
-    let ample = written.saturating_add(Batch::step_cost(header)).saturating_mul(4);
-    // Building and committing overlap only if there are several batches, but each costs two syncs.
-    chosen.unwrap_or((written / 4).clamp(2 << 20, 8 << 20)).min(ample.max(MIN_JOURNAL))
 }

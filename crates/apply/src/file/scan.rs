@@ -2,38 +2,28 @@
 
 use std::num::Wrapping;
 
-use ipdelta_format::{Hasher, Header};
+use ipdelta_format::{Hasher, Header, Intervals};
 
 use super::disk::Handle;
 use super::fingerprint::{Fingerprint, fingerprint};
-use super::{Cause, Range, cut, len};
-
-const PIECE: u64 = 128 << 10;
+use super::{Cause, Range, cut, len, place};
 
 /// Counts bytes as done, and may stop the pass.
 pub(super) type Tick<'a> = &'a (dyn Fn(u64) -> Result<(), Cause> + Sync);
 
-/// Shows `each` the bytes of `range`, piece by piece.
-pub(super) fn scan(
-    file: Handle,
-    range: Range,
-    tick: Tick,
-    mut each: impl FnMut(u64, &mut [u8]) -> Result<(), Cause>,
-) -> Result<(), Cause> {
-    let mut buffer = vec![0; PIECE.min(range.end.saturating_sub(range.start)) as usize];
-    for piece in cut(range, PIECE) {
-        let bytes = &mut buffer[..len(&piece) as usize];
-        file.read(piece.start, bytes)?;
-        each(piece.start, bytes)?;
-        tick(len(&piece))?;
-    }
-    Ok(())
-}
-
 /// What a target is.
-pub(super) enum Version {
+pub(super) enum Identity {
     Old(Fingerprint),
     New,
+}
+
+/// How a version lies in its file.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Fit {
+    /// It is the whole file.
+    Whole,
+    /// It is the start, as on a device.
+    Start,
 }
 
 /// The versions that a target's size allows it to be.
@@ -44,9 +34,8 @@ pub(super) struct Candidates {
 }
 
 impl Candidates {
-    /// A version on a device may be shorter than that.
-    pub fn of(header: &Header, size: u64, is_device: bool) -> Result<Self, Cause> {
-        let fits = |version| (size == version || is_device && size > version).then_some(version);
+    pub fn of(header: &Header, size: u64, fit: Fit) -> Result<Self, Cause> {
+        let fits = |len| (size == len || fit == Fit::Start && size > len).then_some(len);
         let (old, new) = (header.old_size, header.new_size);
         match (fits(old), fits(new)) {
             (None, None) => Err(Cause::WrongSize { found: size, old, new }),
@@ -54,54 +43,103 @@ impl Candidates {
         }
     }
 
-    /// The bytes that [`Self::identify`] reads.
+    /// The bytes that [`Scanner::identify`] reads.
     pub fn size(self) -> u64 {
         self.old.max(self.new).unwrap_or(0)
     }
+}
 
-    /// Hashes the target. The fingerprint is taken only `with_fingerprint`.
+#[derive(Clone, Copy)]
+pub(super) struct Scanner<'a> {
+    pub file: Handle<'a>,
+    /// What counts as zeros in the version and in the fingerprint.
+    pub discarded: &'a Intervals,
+    pub tick: Tick<'a>,
+}
+
+impl Scanner<'_> {
+    /// Shows `each` the bytes of `range`, piece by piece.
+    pub fn scan(
+        &self,
+        range: Range,
+        mut each: impl FnMut(u64, &mut [u8]) -> Result<(), Cause>,
+    ) -> Result<(), Cause> {
+        // A piece fits the processor's cache, unless there is no read-ahead to hide the disk.
+        let size: u64 = if self.file.is_stored { 2 << 20 } else { 128 << 10 };
+        let mut buffer = vec![0; size.min(range.end.saturating_sub(range.start)) as usize];
+        for piece in cut(range, size) {
+            let bytes = &mut buffer[..len(&piece) as usize];
+            self.file.read(piece.start, bytes)?;
+            each(piece.start, bytes)?;
+            (self.tick)(len(&piece))?;
+        }
+        Ok(())
+    }
+
+    /// Zeroes the discarded ones of the `bytes` at `at`.
+    pub fn blank(&self, at: u64, bytes: &mut [u8]) {
+        let discarded = self.discarded.within(at..at + bytes.len() as u64);
+        discarded.for_each(|part| bytes[place(&part, at)].fill(0));
+    }
+
+    /// Hashes the target, and takes the fingerprint of its first `watched` bytes.
     pub fn identify(
-        self,
-        file: Handle,
+        &self,
+        candidates: Candidates,
         header: &Header,
-        with_fingerprint: bool,
-        tick: Tick,
-    ) -> Result<Version, Cause> {
-        let (mut hasher, mut sum, mut found) = (Hasher::new(0), Wrapping(0), [None; 2]);
-        let mut ends = [(self.old, 0), (self.new, 1)];
+        watched: u64,
+    ) -> Result<Identity, Cause> {
+        // One hasher serves both versions, unless they see different bytes.
+        let (mut as_new, mut sum) = (Hasher::new(0), Wrapping(0));
+        let mut as_old = (!self.discarded.is_empty()).then(|| Hasher::new(0));
+        let (mut old, mut new, mut done) = (None, None, 0);
+        let mut ends = [candidates.old, candidates.new];
         ends.sort_unstable();
-        let mut done = 0;
-        for (end, version) in ends {
-            let Some(end) = end else { continue };
-            scan(file, done..end, tick, |at, bytes| {
-                hasher.update(bytes);
-                if with_fingerprint && at < header.old_size {
+        for end in ends.into_iter().flatten() {
+            self.scan(done..end, |at, bytes| {
+                as_old.iter_mut().for_each(|hasher| hasher.update(bytes));
+                self.blank(at, bytes);
+                as_new.update(bytes);
+                if at < watched {
                     sum += fingerprint(at, bytes);
                 }
                 Ok(())
             })?;
-            (done, found[version]) = (end, Some(hasher.digest()));
-        }
-        let (old, new) = (header.old_hash, header.new_hash);
-        match found {
-            [_, Some(found)] if found == new => Ok(Version::New),
-            [Some(found), _] if found == old => Ok(Version::Old(sum)),
-            [first, second] => {
-                Err(Cause::WrongHash { found: first.or(second).unwrap_or_default(), old, new })
+            done = end;
+            if candidates.old == Some(end) {
+                old = Some(as_old.as_ref().unwrap_or(&as_new).digest());
+            }
+            if candidates.new == Some(end) {
+                new = Some(as_new.digest());
             }
         }
+        if new == Some(header.new_hash) {
+            Ok(Identity::New)
+        } else if old == Some(header.old_hash) {
+            Ok(Identity::Old(sum))
+        } else {
+            let found = old.or(new).unwrap_or_default();
+            Err(Cause::WrongHash { found, old: header.old_hash, new: header.new_hash })
+        }
+    }
+
+    pub fn hash(&self, range: Range) -> Result<u64, Cause> {
+        let mut hasher = Hasher::new(0);
+        self.scan(range, |at, bytes| {
+            self.blank(at, bytes);
+            hasher.update(bytes);
+            Ok(())
+        })?;
+        Ok(hasher.digest())
+    }
+
+    /// Checks that the file begins with the version.
+    pub fn verify(&self, header: &Header) -> Result<(), Cause> {
+        check_result(self.hash(0..header.new_size)?, header)
     }
 }
 
-/// Checks that `file` begins with the version.
-pub(super) fn verify(file: Handle, header: &Header, tick: Tick) -> Result<(), Cause> {
-    let mut hasher = Hasher::new(0);
-    scan(file, 0..header.new_size, tick, |_, bytes| {
-        hasher.update(bytes);
-        Ok(())
-    })?;
-    match (hasher.digest(), header.new_hash) {
-        (found, expected) if found == expected => Ok(()),
-        (found, expected) => Err(Cause::WrongResult { found, expected }),
-    }
+pub(super) fn check_result(found: u64, header: &Header) -> Result<(), Cause> {
+    let expected = header.new_hash;
+    if found == expected { Ok(()) } else { Err(Cause::WrongResult { found, expected }) }
 }

@@ -1,8 +1,13 @@
 //! A simulated disk on which the real driver runs, for tests that cut the power.
 //!
-//! It is harsher than a real one. Until a sync, each write, resize and change of a name may be
-//! kept or lost, in any order, and a write may leave anything at all in its own range. A sync that
-//! fails treats what was pending in the same way, and the cache still shows it as written.
+//! It is as hostile as the manuals allow:
+//!
+//! - Until a sync, each write, resize and change of a name may be kept or lost, in any order.
+//! - A write may leave anything at all in its own range, and a truncation may zero the tail and
+//!   leave the size.
+//! - A sync that fails does the same to the pending writes. The cache goes on showing them, for
+//!   ever: nothing makes it forget, as when another process has the file mapped.
+//! - A read may give fewer bytes than it could.
 //!
 //! ```
 //! use ipdelta_apply::file::sim::{Fault, SimDisk};
@@ -94,6 +99,10 @@ impl Dice {
             match (if fate < 2 { fate } else { self.roll(3) }, &mut change) {
                 (1, _) => continue,
                 (2, Change::Write(_, bytes)) => self.tear(bytes),
+                (2, &mut Change::Resize(size)) => {
+                    inode.durable.iter_mut().skip(size).for_each(|byte| *byte = 0);
+                    continue;
+                }
                 _ => {}
             }
             change.apply(&mut inode.durable);
@@ -175,10 +184,22 @@ impl SimDisk {
     }
 
     /// Opens the target as [`Target::open`] does. Threads are off, so that runs repeat exactly.
+    ///
+    /// # Errors
+    ///
+    /// If a fault happens, or the journal is damaged.
     pub fn open(&self, options: &Options) -> Result<Target<'_>, Error> {
+        self.open_with_threads(&Options { threads: false, ..options.clone() })
+    }
+
+    /// As [`Self::open`], with threads as `options` say. Operations then come in no fixed order.
+    ///
+    /// # Errors
+    ///
+    /// As [`Self::open`].
+    pub fn open_with_threads(&self, options: &Options) -> Result<Target<'_>, Error> {
         let medium = Box::new(self.file(self.machine().names[Path::new(TARGET)]));
-        let options = Options { threads: false, ..options.clone() };
-        Ok(Target::on(self, medium, Path::new(TARGET), Some(JOURNAL.into()), &options)?)
+        Ok(Target::on(self, medium, Path::new(TARGET), Some(JOURNAL.into()), options)?)
     }
 
     /// Lets `operations` more operations pass, and then has `fault` happen.
@@ -330,7 +351,17 @@ impl Medium for SimFile {
     }
 
     fn read(&self, at: u64, buffer: &mut [u8]) -> io::Result<usize> {
-        Ok(read_slice(&self.disk.operate()?.inodes[self.inode].cached, at, buffer))
+        let machine = self.disk.operate()?;
+        let len = if machine.operations % 7 == 0 { buffer.len().div_ceil(2) } else { buffer.len() };
+        Ok(read_slice(&machine.inodes[self.inode].cached, at, &mut buffer[..len]))
+    }
+
+    /// Like `O_DIRECT`, this sends what is pending on its way and does not wait until it is safe.
+    fn read_stored(&self, at: u64, buffer: &mut [u8]) -> io::Result<usize> {
+        let Inode { durable, pending, .. } = &self.disk.operate()?.inodes[self.inode];
+        let mut stored = std::borrow::Cow::Borrowed(&durable[..]);
+        pending.iter().for_each(|change| change.apply(stored.to_mut()));
+        Ok(read_slice(&stored, at, buffer))
     }
 
     fn write(&self, at: u64, bytes: &[u8]) -> io::Result<()> {
@@ -349,7 +380,12 @@ impl Medium for SimFile {
         let machine = &mut *self.disk.machine();
         let result = machine.operate();
         if result.is_err() && !machine.is_dead() {
-            machine.dice.settle(&mut machine.inodes[self.inode]);
+            // A file system that cannot write a size stops; it does not go on without.
+            let inode = &mut machine.inodes[self.inode];
+            let is_resize = |change: &mut Change| matches!(change, Change::Resize(_));
+            let resizes = inode.pending.extract_if(.., is_resize).collect();
+            machine.dice.settle(inode);
+            inode.pending = resizes;
         }
         if result.is_ok() && machine.obeys(Location::caller()) {
             let Inode { durable, pending, .. } = &mut machine.inodes[self.inode];
@@ -358,13 +394,7 @@ impl Medium for SimFile {
         result
     }
 
-    fn drop_cache(&self) {
-        let Inode { durable, cached, pending } = &mut self.disk.machine().inodes[self.inode];
-        cached.clone_from(durable);
-        pending.iter().for_each(|change| change.apply(cached));
-    }
-
-    fn reserve(&self, _: Range) -> io::Result<()> {
-        self.disk.operate().map(drop)
+    fn reserve(&self, _: Range) -> io::Result<bool> {
+        self.disk.operate().map(|_| true)
     }
 }

@@ -1,13 +1,18 @@
 //! A target that is open and locked, with the journal that it may have.
 
 use std::fmt;
+use std::fs::File;
 use std::path::{Path, PathBuf};
 
+use ipdelta_format::Intervals;
+
+use super::chain::{self, Chain};
 use super::disk::{Disk, Handle, Medium, Meter, Role};
 use super::journal::{JournalFile, Record};
 use super::os::{Locked, Os};
 use super::run::Run;
-use super::{Cause, Error, Journal, Options, Patch, Report};
+use super::scan::Fit;
+use super::{Cause, Error, Journal, Options, Outcome, Patch, Report, room};
 
 /// What the journal of an interrupted run tells about that run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -19,7 +24,7 @@ pub struct Interrupted<'a> {
     pub old_size: u64,
     /// The size that it was to get.
     pub new_size: u64,
-    /// What was given to [`Patch::unhashed`], if that was called.
+    /// What tells one interrupted edit from another. A patch has none.
     pub identity: Option<&'a [u8]>,
 }
 
@@ -31,20 +36,27 @@ pub struct Target<'d> {
     pub(super) options: Options,
     pub(super) meter: Meter,
     pub(super) is_device: bool,
+    /// Whether this is the output of a rebuild, on which even an ordinary delta may run.
+    pub(super) is_copy: bool,
     pub(super) size: u64,
+    pub(super) discarded: Intervals,
     /// Where a new journal goes, if there is to be one.
     pub(super) journal_path: Option<PathBuf>,
     links: u64,
     pub(super) found: Option<(JournalFile<'d>, Record)>,
-    /// The journal of a kept patch that has run to its end.
+    /// The journal of an embedded patch that has run to its end.
     pub(super) finished: Option<JournalFile<'d>>,
 }
 
 impl Target<'static> {
     /// Opens and locks a target, and reads the journal if an interrupted run has left one.
+    ///
+    /// # Errors
+    ///
+    /// If it cannot be written or is in use, or if its journal is damaged or has no place.
     pub fn open(path: impl AsRef<Path>, options: &Options) -> Result<Self, Error> {
         let path = path.as_ref();
-        let locked = Locked::open(path, options.check)?;
+        let locked = Locked::open(path)?;
         let beside = if locked.is_device { None } else { Some(locked.journal_path(path)?) };
         if locked.is_device && options.journal == Journal::Beside && !options.check {
             return Err(Cause::JournalRequired.into());
@@ -54,6 +66,21 @@ impl Target<'static> {
         }
         let Locked { file, is_device, links } = locked;
         Ok(Self { is_device, links, ..Self::on(&Os, Box::new(file), path, beside, options)? })
+    }
+
+    /// The output of a rebuild, which needs neither lock nor journal.
+    pub(super) fn copy(
+        file: File,
+        path: &Path,
+        is_device: bool,
+        options: &Options,
+    ) -> Result<Self, Cause> {
+        let options = Options { journal: Journal::Off, check: false, ..options.clone() };
+        Ok(Self {
+            is_device,
+            is_copy: true,
+            ..Self::on(&Os, Box::new(file), path, None, &options)?
+        })
     }
 }
 
@@ -78,17 +105,16 @@ impl<'d> Target<'d> {
                 found = JournalFile::find(disk, place, &meter)?;
             }
         }
-        if found.is_some() {
-            medium.drop_cache();
-        }
-        let size = Handle { medium: &*medium, path, role: Role::Target, meter: &meter }.size()?;
+        let size = Handle::new(&*medium, path, Role::Target, &meter).size()?;
         Ok(Self {
             disk,
+            discarded: medium.discarded().into_iter().collect(),
             medium,
             path: path.to_owned(),
             options: options.clone(),
             meter,
             is_device: false,
+            is_copy: false,
             size,
             journal_path: chosen.or(beside).filter(|_| options.journal != Journal::Off),
             links: 1,
@@ -123,19 +149,78 @@ impl<'d> Target<'d> {
     }
 
     /// Turns the target into the patch's new version, or finishes an interrupted run of the patch.
-    pub fn apply(mut self, mut patch: Patch) -> Result<Report, Error> {
-        let found = self.found.take();
-        let opened = patch.open()?;
-        let run = Run::new(&self, opened, patch.identity)?;
-        let outcome = match found {
-            None => run.start(&mut patch),
-            Some((journal, record)) => run.resume(&mut patch, &journal, record),
+    /// Several patches that are joined end to end are a [chain](Self::apply_chain).
+    ///
+    /// # Errors
+    ///
+    /// The error's `cause` tells why, and its `state` what has become of the target.
+    pub fn apply(self, patch: Patch) -> Result<Report, Error> {
+        self.apply_chain(vec![patch])
+    }
+
+    /// Applies patches of which each starts from the version that the one before it makes.
+    ///
+    /// Those that the target has had already are passed over, and an interrupted one is finished.
+    /// All but streams are checked, and seen to link, before the first write.
+    ///
+    /// # Errors
+    ///
+    /// As [`Self::apply`].
+    pub fn apply_chain(mut self, mut patches: Vec<Patch>) -> Result<Report, Error> {
+        let starts = chain::preview(&mut patches)?;
+        if starts.len() > 1 {
+            self.vet(&mut patches)?;
+        }
+        let chain = Chain::new(self.fit(), self.options.limits);
+        match chain.follow(&mut patches, |patch| self.apply_next(patch)) {
+            Ok(outcome) => Ok(self.meter.report(outcome)),
+            Err(error) => Err(chain::diagnose(error, starts.first(), self.handle())),
+        }
+    }
+
+    /// Checks each patch of a chain, and that there is room for the growth of all.
+    fn vet(&self, patches: &mut [Patch]) -> Result<(), Error> {
+        let mut needed = Intervals::default();
+        chain::vet(patches, |patch| {
+            let findings = Run::new(self, patch, None)?.vet(patch)?;
+            findings.room.needed().iter().for_each(|pages| needed.insert(pages));
+            super::Limit::Memory.check(needed.memory(), self.options.limits.memory)
+        })?;
+        Ok(room::check_free(self.handle(), needed.size())?)
+    }
+
+    /// Applies or resumes the source's current patch, and moves on to the next.
+    pub(super) fn apply_next(&mut self, patch: &mut Patch) -> Result<Outcome, Error> {
+        patch.open()?;
+        let (found, new_size) = (self.found.take(), patch.header().new_size);
+        let (result, found) = match (Run::new(self, patch, None), found) {
+            (Err(cause), found) => (Err(cause.into()), found),
+            (Ok(run), None) => (run.start(patch).map_err(|cause| run.error(cause)), None),
+            (Ok(run), Some((journal, record))) if run.owns(&record) => {
+                (run.resume(patch, &journal, record).map_err(|cause| run.error(cause)), None)
+            }
+            (Ok(_), Some(found)) => {
+                (Err(Cause::OtherPatch { journal: found.0.path.clone() }.into()), Some(found))
+            }
         };
-        outcome.map(|outcome| self.meter.report(outcome)).map_err(|cause| run.error(cause))
+        self.found = found;
+        let outcome = result?;
+        if !self.is_device && !self.options.check {
+            self.size = new_size;
+        }
+        Ok(outcome)
+    }
+
+    pub(super) fn fit(&self) -> Fit {
+        if self.is_device { Fit::Start } else { Fit::Whole }
+    }
+
+    pub(super) fn has_journal_beside(&self) -> bool {
+        self.options.journal == Journal::Beside
     }
 
     pub(super) fn handle(&self) -> Handle<'_> {
-        Handle { medium: &*self.medium, path: &self.path, role: Role::Target, meter: &self.meter }
+        Handle::new(&*self.medium, &self.path, Role::Target, &self.meter)
     }
 }
 

@@ -38,7 +38,7 @@ pub struct Case {
 
 pub fn header(plan: &Plan, old: &[u8], new: &[u8]) -> Header {
     Header {
-        version: Version::V1,
+        version: if plan.layout == Layout::Sweep { Version::V2 } else { Version::V1 },
         predictors: Predictors::NONE,
         old_size: plan.old_size,
         new_size: plan.new_size,
@@ -83,8 +83,19 @@ impl Case {
         commands: &[Command],
         options: ipdelta_convert::Options,
     ) -> Self {
-        let mut rng = Rng::new(hash(name.as_bytes()));
-        let old = rng.bytes(sizes[0]);
+        let old = Rng::new(hash(name.as_bytes())).bytes(sizes[0]);
+        Self::from_reference(name, old, sizes[1], commands, options)
+    }
+
+    /// Random literals for these commands.
+    pub fn from_reference(
+        name: &str,
+        old: Vec<u8>,
+        new_size: u64,
+        commands: &[Command],
+        options: ipdelta_convert::Options,
+    ) -> Self {
+        let (mut rng, sizes) = (Rng::new(hash(&old)), [old.len() as u64, new_size]);
         let mut new = old.clone();
         new.resize(sizes[1] as usize, 0);
         for command in commands {
@@ -98,7 +109,11 @@ impl Case {
             }
         }
         let delta = Delta { old_size: sizes[0], new_size: sizes[1], commands: commands.to_vec() };
-        let (plan, _) = ipdelta_convert::convert(&delta, &options);
+        let layout =
+            if options.layout == Layout::Sweep { Layout::Separate } else { options.layout };
+        let (plan, _) =
+            ipdelta_convert::convert(&delta, &ipdelta_convert::Options { layout, ..options });
+        let plan = Plan { layout: options.layout, ..plan };
         let patch = encode(&header(&plan, &old, &new), &plan.steps, &new);
         Self { name: name.to_owned(), old, new, plan, patch, unhashed: false }
     }
@@ -156,8 +171,25 @@ pub fn swap(name: &str, options: ipdelta_convert::Options) -> Case {
     Case::new(name, [300, 300], &[Command::copy(130, 0, 170), Command::copy(0, 170, 130)], options)
 }
 
+/// A file's pieces in another order.
+pub fn shuffle(size: u64, pieces: u64, options: ipdelta_convert::Options) -> Case {
+    let mut rng = Rng::new(pieces);
+    let mut cuts: Vec<_> = (1..pieces).map(|_| rng.below(size)).chain([0, size]).collect();
+    cuts.sort_unstable();
+    cuts.dedup();
+    let mut order: Vec<_> =
+        cuts.windows(2).map(|cut| (rng.below(size), cut[0], cut[1] - cut[0])).collect();
+    order.sort_unstable_by_key(|&(rank, from, _)| (from == 0, rank));
+    let mut to = 0;
+    let copy = |&(_, from, len): &(u64, u64, u64)| {
+        to += len;
+        Command::copy(from, to - len, len)
+    };
+    Case::new("shuffle", [size; 2], &order.iter().map(copy).collect::<Vec<_>>(), options)
+}
+
 pub fn hard_cases() -> Vec<Case> {
-    let in_place = tiny(Layout::InPlace, 0);
+    let (in_place, sweep) = (tiny(Layout::InPlace, 0), tiny(Layout::Sweep, 0));
     let with_gaps = [Command::copy(9, 3, 40), Command::add(50, 2), Command::copy(44, 60, 90)];
     let cases = vec![
         insertion(),
@@ -177,6 +209,24 @@ pub fn hard_cases() -> Vec<Case> {
         Case { unhashed: true, name: "shrinking-edit".into(), ..removal() },
         Case::random(1, 400, tiny(Layout::InPlace, 64)),
         Case::random(2, 400, tiny(Layout::InPlace, 64)),
+        Case::new("from-the-tail", [200, 90], &[Command::copy(110, 0, 90)], in_place),
+        Case {
+            unhashed: true,
+            ..Case::new("edit-from-the-tail", [200, 60], &[Command::copy(110, 0, 60)], in_place)
+        },
+        shuffle(330, 9, sweep),
+        Case::new(
+            "growing-sweep",
+            [200, 330],
+            &[Command::add(0, 130), Command::copy(0, 130, 200)],
+            sweep,
+        ),
+        Case::new(
+            "shrinking-sweep",
+            [330, 260],
+            &[Command::copy(230, 0, 100), Command::copy(0, 100, 160)],
+            sweep,
+        ),
     ];
     assert!(cases[3].plan.scratch > 0 && cases[4].plan.scratch > 0);
     cases

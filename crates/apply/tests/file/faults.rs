@@ -66,8 +66,7 @@ impl Scenario<'_> {
             return Ok(operation == 0);
         }
         let disk = &self.disk;
-        // Opening a journal drops the cache, which can change what a half-done target shows.
-        let before = disk.journal().is_none().then(|| disk.target());
+        let before = disk.target();
         let fault = match event {
             PowerCut | Kill => Fault::Stop,
             Eio => Fault::Io,
@@ -79,7 +78,7 @@ impl Scenario<'_> {
         let fired = disk.fired();
         match result.map_err(|error| (error.state, error)) {
             Ok(_) if disk.target() == self.case.new => {}
-            Err((State::Untouched, _)) if fired && before.is_none_or(|it| it == disk.target()) => {}
+            Err((State::Untouched, _)) if fired && before == disk.target() => {}
             Err((State::Resumable, _)) if fired => {}
             result => return Err(format!("the run says {result:?}")),
         }
@@ -153,6 +152,31 @@ fn a_power_cut_and_then_a_failed_call() {
 }
 
 #[test]
+fn a_failed_call_and_then_another() {
+    survives(&[Eio, Eio], &[300], 5_000);
+}
+
+#[test]
+fn power_cuts_while_one_thread_builds_and_another_commits() {
+    let (options, mut cuts) = (batches_of(0), 0);
+    for case in hard_cases().iter().filter(|case| !case.unhashed) {
+        for operation in 0.. {
+            let disk = SimDisk::new(&case.old);
+            let run = || disk.open_with_threads(&options)?.apply(case.patch(false));
+            disk.arm(operation, Fault::Stop);
+            if run().is_ok() {
+                break;
+            }
+            disk.power_cycle(operation);
+            run().unwrap_or_else(|error| panic!("{} at {operation}: {error}", case.name));
+            assert!(disk.target() == case.new, "{} at {operation}", case.name);
+            cuts += 1;
+        }
+    }
+    assert!(cuts > 400);
+}
+
+#[test]
 fn with_any_one_sync_removed_some_scenario_fails() {
     let mut sites = BTreeSet::new();
     for case in hard_cases() {
@@ -165,8 +189,8 @@ fn with_any_one_sync_removed_some_scenario_fails() {
         }
         sites.extend(disk.sync_sites());
     }
-    // Recovery (2), a record, the journal's name, scratch, a batch, the truncate, the removal.
-    assert_eq!(sites.len(), 8, "{sites:#?}");
+    // Recovery (3), a record, the journal's name, scratch, a batch, the truncate, the removal.
+    assert_eq!(sites.len(), 9, "{sites:#?}");
     for site in sites {
         let noticed = [[Kill, PowerCut], [PowerCut, PowerCut]]
             .iter()

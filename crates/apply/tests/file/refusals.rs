@@ -31,7 +31,14 @@ fn half_done(case: &Case) -> Vec<SimDisk> {
 
 #[test]
 fn every_cut_and_every_flipped_bit_is_refused_before_a_write() {
-    let (case, options) = (swap("damage", tiny(Layout::InPlace, 0)), Options::default());
+    for layout in [Layout::InPlace, Layout::Sweep] {
+        damage_is_refused(&Case::random(1, 400, tiny(layout, 0)));
+        damage_is_refused(&swap("damage", tiny(layout, 0)));
+    }
+}
+
+fn damage_is_refused(case: &Case) {
+    let options = Options::default();
     let disk = SimDisk::new(&case.old);
     for at in 0..case.patch.len() {
         let cause = refusal(&disk, Patch::bytes(&case.patch[..at]), &options);

@@ -25,13 +25,14 @@ fn shift() -> Case {
 fn random_patches_apply_to_real_files_on_two_threads_and_in_memory() {
     let directory = tempfile::tempdir().unwrap();
     let path = directory.path().join("target");
-    for seed in 0..24 {
+    for seed in 0..36 {
         let plan = [
             for_files(Layout::InPlace, 16, 0),
             for_files(Layout::InPlace, 12, 50_000),
             for_files(Layout::Flash, 17, 2 << 17),
             for_files(Layout::Separate, 16, 0),
         ][seed as usize % 4];
+        let plan = if seed < 24 { plan } else { for_files(Layout::Sweep, 16, 0) };
         let case = Case::random(seed, [3000, 400_000, 1_500_000][seed as usize % 3], plan);
         let (mut options, mut bytes) = (batches_of(124 << 10), case.old.clone());
         apply_to_vec(&mut bytes, case.patch(seed % 5 == 0), &options).unwrap();
@@ -41,7 +42,9 @@ fn random_patches_apply_to_real_files_on_two_threads_and_in_memory() {
             fs::write(&path, &case.old).unwrap();
             match Target::open(&path, &options).unwrap().apply(case.patch(seed % 5 == 0)) {
                 Ok(_) => assert!(fs::read(&path).unwrap() == case.new, "{seed}"),
-                Err(error) => assert!(matches!(error.cause, Cause::NotInPlace) && seed % 4 == 3),
+                Err(error) => assert!(
+                    matches!(error.cause, Cause::NotInPlace) && plan.layout == Layout::Separate
+                ),
             }
         }
     }
@@ -50,8 +53,9 @@ fn random_patches_apply_to_real_files_on_two_threads_and_in_memory() {
 
 #[test]
 fn power_cuts_across_many_pages_resume() {
-    for seed in 0..12 {
-        let case = Case::random(seed, 60_000, for_files(Layout::InPlace, 13, 10_000));
+    for seed in 0..24 {
+        let layout = if seed < 12 { Layout::InPlace } else { Layout::Sweep };
+        let case = Case::random(seed, 60_000, for_files(layout, 13, 10_000));
         let (disk, options) = (SimDisk::new(&case.old), batches_of(20_000));
         let mut cuts = 0;
         while {

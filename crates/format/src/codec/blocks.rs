@@ -56,11 +56,12 @@ impl Packer {
         }
     }
 
-    pub fn flush(&mut self, out: &mut Vec<u8>) -> io::Result<()> {
-        if self.full.len() >= Self::BATCH { self.pack(out) } else { Ok(()) }
+    /// This and [`Self::finish`] tell how many of the bytes that they add are digits.
+    pub fn flush(&mut self, out: &mut Vec<u8>) -> io::Result<u64> {
+        if self.full.len() >= Self::BATCH { self.pack(out) } else { Ok(0) }
     }
 
-    pub fn finish(mut self, out: &mut Vec<u8>) -> io::Result<()> {
+    pub fn finish(mut self, out: &mut Vec<u8>) -> io::Result<u64> {
         self.close();
         self.pack(out)
     }
@@ -71,20 +72,24 @@ impl Packer {
         self.room = self.block_size;
     }
 
-    fn pack(&mut self, out: &mut Vec<u8>) -> io::Result<()> {
+    fn pack(&mut self, out: &mut Vec<u8>) -> io::Result<u64> {
         let streams: Vec<Vec<u8>> = self.full.drain(..).flatten().collect();
         let packed = streams.par_iter().with_max_len(1).enumerate().map(|(index, stream)| {
             let stored = index % KINDS == Kind::Stored as usize || stream.len() < 16;
             if stored { Ok(None) } else { compress(stream, self.level) }
         });
-        for (stream, packed) in streams.iter().zip(packed.collect::<io::Result<Vec<_>>>()?) {
+        let mut digit_bytes = 0;
+        for (index, packed) in packed.collect::<io::Result<Vec<_>>>()?.iter().enumerate() {
+            let (stream, before) = (&streams[index], out.len());
             out.extend(number::bytes(stream.len() as u64));
             if !stream.is_empty() {
                 out.extend(number::bytes(packed.as_ref().map_or(0, Vec::len) as u64));
                 out.extend(packed.as_ref().unwrap_or(stream));
+                digit_bytes +=
+                    if index % KINDS == Kind::Digit as usize { out.len() - before } else { 0 };
             }
         }
-        Ok(())
+        Ok(digit_bytes as u64)
     }
 }
 

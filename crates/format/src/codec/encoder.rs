@@ -1,11 +1,15 @@
 //! The writing side of the codecs.
 
-use std::io::{self, Write};
+use std::io::{self, Read, Seek, Write};
 
 use super::{Kind, adaptive, blocks};
 use crate::frame::FrameWriter;
 use crate::grammar::position_hint;
-use crate::{Codec, number};
+use crate::{Codec, Header, number};
+
+/// Where the content of a patch waits until its script is written.
+pub trait Spool: Read + Write + Seek + Send {}
+impl<T: Read + Write + Seek + Send> Spool for T {}
 
 enum State {
     None,
@@ -13,14 +17,16 @@ enum State {
     Adaptive(Box<adaptive::Encoder>),
 }
 
-/// Takes symbols, and writes frames when it is flushed.
-pub(crate) struct Encoder<W> {
-    frames: FrameWriter<W>,
+/// Turns symbols into payload.
+struct Coder {
     state: State,
+    payload: Vec<u8>,
+    /// How much of all payload has gone to digits.
+    digit_bytes: u64,
 }
 
-impl<W: Write> Encoder<W> {
-    pub fn new(codec: Codec, zstd_level: i32, frames: FrameWriter<W>) -> Self {
+impl Coder {
+    fn new(codec: Codec, zstd_level: i32) -> Self {
         let state = match codec {
             Codec::None => State::None,
             Codec::Zstd { block_bits } => {
@@ -30,16 +36,97 @@ impl<W: Write> Encoder<W> {
                 State::Adaptive(Box::new(adaptive::Encoder::new(table_bits, depth)))
             }
         };
-        Self { frames, state }
+        Self { state, payload: Vec::new(), digit_bytes: 0 }
+    }
+
+    #[inline]
+    fn byte(&mut self, kind: Kind, hint: u32, byte: u8) {
+        let before = self.payload.len();
+        match &mut self.state {
+            State::None => self.payload.push(byte),
+            State::Zstd(packer) => return packer.byte(kind, byte),
+            State::Adaptive(encoder) => encoder.byte(kind, hint, byte, &mut self.payload),
+        }
+        if kind == Kind::Digit {
+            self.digit_bytes += (self.payload.len() - before) as u64;
+        }
+    }
+
+    fn bytes(&mut self, kind: Kind, at: u32, bytes: &[u8]) {
+        match &mut self.state {
+            State::None => self.payload.extend(bytes),
+            State::Zstd(packer) => packer.bytes(kind, bytes),
+            _ => {
+                for (index, &byte) in (0..).zip(bytes) {
+                    self.byte(kind, position_hint(at.wrapping_add(index)), byte);
+                }
+            }
+        }
+    }
+
+    /// Takes the payload that is ready.
+    fn flush(&mut self) -> io::Result<std::vec::Drain<'_, u8>> {
+        if let State::Zstd(packer) = &mut self.state {
+            self.digit_bytes += packer.flush(&mut self.payload)?;
+        }
+        Ok(self.payload.drain(..))
+    }
+
+    /// The rest of the payload, and how much of it all has gone to digits.
+    fn finish(mut self) -> io::Result<(Vec<u8>, u64)> {
+        match self.state {
+            State::None => {}
+            State::Zstd(packer) => self.digit_bytes += packer.finish(&mut self.payload)?,
+            State::Adaptive(encoder) => encoder.finish(&mut self.payload),
+        }
+        Ok((self.payload, self.digit_bytes))
+    }
+}
+
+/// The literals and digits of a patch with a script.
+struct Content {
+    coder: Coder,
+    spool: Box<dyn Spool>,
+    is_empty: bool,
+}
+
+/// Takes symbols, and writes frames when it is flushed.
+pub(crate) struct Encoder<W> {
+    frames: FrameWriter<W>,
+    coder: Coder,
+    content: Option<Content>,
+}
+
+impl<W: Write> Encoder<W> {
+    pub fn new(header: &Header, zstd_level: i32, frames: FrameWriter<W>) -> Self {
+        let content = header.has_script().then(|| Content {
+            coder: Coder::new(header.codec, zstd_level),
+            spool: Box::new(io::Cursor::new(Vec::new())),
+            is_empty: true,
+        });
+        Self { frames, coder: Coder::new(header.codec, zstd_level), content }
+    }
+
+    pub fn set_spool(&mut self, spool: Box<dyn Spool>) {
+        if let Some(content) = &mut self.content {
+            content.spool = spool;
+        }
+    }
+
+    #[inline]
+    fn coder_of(&mut self, kind: Kind) -> &mut Coder {
+        match &mut self.content {
+            Some(content) if kind.is_content() => {
+                content.is_empty = false;
+                &mut content.coder
+            }
+            _ => &mut self.coder,
+        }
     }
 
     #[inline]
     pub fn byte(&mut self, kind: Kind, hint: u32, byte: u8) {
-        match &mut self.state {
-            State::None => self.frames.pending.push(byte),
-            State::Zstd(packer) => packer.byte(kind, byte),
-            State::Adaptive(encoder) => encoder.byte(kind, hint, byte, &mut self.frames.pending),
-        }
+        self.coder_of(kind).byte(kind, hint, byte);
     }
 
     #[inline]
@@ -54,29 +141,31 @@ impl<W: Write> Encoder<W> {
 
     /// Writes literals for the offset whose low bits are `at`.
     pub fn bytes(&mut self, kind: Kind, at: u32, bytes: &[u8]) {
-        match &mut self.state {
-            State::None => self.frames.pending.extend(bytes),
-            State::Zstd(packer) => packer.bytes(kind, bytes),
-            State::Adaptive(_) => {
-                for (index, &byte) in (0..).zip(bytes) {
-                    self.byte(kind, position_hint(at.wrapping_add(index)), byte);
-                }
-            }
-        }
+        self.coder_of(kind).bytes(kind, at, bytes);
     }
 
     pub fn flush(&mut self) -> io::Result<()> {
-        if let State::Zstd(packer) = &mut self.state {
-            packer.flush(&mut self.frames.pending)?;
+        if let Some(Content { coder, spool, .. }) = &mut self.content {
+            spool.write_all(coder.flush()?.as_slice())?;
         }
+        self.frames.pending.extend(self.coder.flush()?);
         self.frames.flush()
     }
 
     pub fn finish(mut self) -> io::Result<W> {
-        match self.state {
-            State::None => {}
-            State::Zstd(packer) => packer.finish(&mut self.frames.pending)?,
-            State::Adaptive(encoder) => encoder.finish(&mut self.frames.pending),
+        let mut rest = None;
+        if let Some(Content { coder, mut spool, is_empty }) = self.content.take() {
+            let (payload, digit_bytes) = coder.finish()?;
+            self.number(Kind::Other, 5, digit_bytes);
+            spool.rewind()?;
+            rest = (!is_empty).then(|| spool.chain(io::Cursor::new(payload)));
+        }
+        self.frames.pending.extend(self.coder.finish()?.0);
+        if let Some(mut content) = rest {
+            self.frames.end_script()?;
+            while content.by_ref().take(1 << 20).read_to_end(&mut self.frames.pending)? > 0 {
+                self.frames.flush()?;
+            }
         }
         self.frames.finish()
     }

@@ -13,11 +13,15 @@ mod replay;
 
 #[cfg(feature = "std")]
 pub(crate) use encoder::Encoder;
+#[cfg(feature = "std")]
+pub use encoder::Spool;
 
 use replay::Replay;
 
 use crate::frame::FrameReader;
 use crate::grammar::position_hint;
+#[cfg(feature = "std")]
+use crate::script::Tape;
 use crate::{Codec, Flaw, Source, number};
 
 /// What a symbol stands for. The zstd codec has a stream for each kind, in this order.
@@ -47,6 +51,13 @@ pub(crate) enum Kind {
 pub(crate) const KINDS: usize = Kind::Stored as usize + 1;
 
 impl Kind {
+    /// Whether a script leaves symbols of this kind to the content.
+    #[cfg(feature = "std")]
+    #[inline]
+    fn is_content(self) -> bool {
+        matches!(self, Self::Digit | Self::Literal | Self::Stored)
+    }
+
     /// The kind of the bytes after a number's lead.
     #[inline]
     fn tail(self) -> Self {
@@ -98,6 +109,8 @@ pub(crate) struct Decoder<'m, S> {
     /// The payload bytes that each kind has consumed.
     #[cfg(feature = "std")]
     spent: [u64; KINDS],
+    #[cfg(feature = "std")]
+    pub tape: Tape<'m>,
 }
 
 impl<'m, S: Source> Decoder<'m, S> {
@@ -121,11 +134,36 @@ impl<'m, S: Source> Decoder<'m, S> {
             replay: Replay::default(),
             #[cfg(feature = "std")]
             spent: [0; KINDS],
+            #[cfg(feature = "std")]
+            tape: Tape::Off,
         }
     }
 
     #[inline]
     pub fn byte(&mut self, kind: Kind, hint: u32) -> u8 {
+        #[cfg(feature = "std")]
+        match (&mut self.tape, kind.is_content()) {
+            (Tape::Playing(rest), false) => return rest.split_off_first().map_or(0, |&byte| byte),
+            (Tape::Recording { .. }, _) => return self.record(kind, hint),
+            _ => {}
+        }
+        self.decode(kind, hint)
+    }
+
+    /// Holds on to a symbol of a script, or makes up a digit.
+    #[cfg(feature = "std")]
+    fn record(&mut self, kind: Kind, hint: u32) -> u8 {
+        let byte = if kind.is_content() { 1 } else { self.decode(kind, hint) };
+        match &mut self.tape {
+            Tape::Recording { has_content, .. } if kind.is_content() => *has_content = true,
+            Tape::Recording { symbols, .. } => symbols.push(byte),
+            _ => {}
+        }
+        byte
+    }
+
+    #[inline]
+    fn decode(&mut self, kind: Kind, hint: u32) -> u8 {
         #[cfg(feature = "std")]
         if let State::Zstd(unpacker) = &mut self.state {
             return unpacker.byte(kind, &mut self.frames, &mut self.spent);
@@ -196,6 +234,11 @@ impl<'m, S: Source> Decoder<'m, S> {
 
     /// Reads literals for the offset whose low bits are `at`.
     pub fn bytes(&mut self, kind: Kind, at: u32, out: &mut [u8]) {
+        #[cfg(feature = "std")]
+        if let Tape::Recording { has_content, .. } = &mut self.tape {
+            *has_content = true;
+            return out.fill(0);
+        }
         match &mut self.state {
             #[cfg(feature = "std")]
             State::Zstd(unpacker) => unpacker.bytes(kind, out, &mut self.frames, &mut self.spent),
@@ -211,6 +254,18 @@ impl<'m, S: Source> Decoder<'m, S> {
             }
         }
     }
+
+    /// Whether the codec wants to [follow](Self::follow) the version.
+    #[cfg(feature = "std")]
+    #[inline]
+    pub fn needs_version(&self) -> bool {
+        false
+    }
+
+    /// Shows the codec the next bytes that a copy or a repeat has made.
+    #[cfg(feature = "std")]
+    #[inline]
+    pub fn follow(&mut self, _bytes: &[u8]) {}
 
     /// Checks that no symbol and no payload is left.
     pub fn finish(&self) -> Result<(), Flaw> {

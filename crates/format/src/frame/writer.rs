@@ -1,6 +1,6 @@
 //! The writing side of frames.
 
-use super::{FULL, LAST, chain};
+use super::{END_OF_SCRIPT, FULL, LAST, chain};
 
 /// Cuts a payload into frames.
 pub(crate) struct FrameWriter<W> {
@@ -31,11 +31,21 @@ impl<W: std::io::Write> FrameWriter<W> {
         Ok(())
     }
 
+    /// Ends a script that content is to follow.
+    pub fn end_script(&mut self) -> std::io::Result<()> {
+        self.end(END_OF_SCRIPT)
+    }
+
     pub fn finish(mut self) -> std::io::Result<W> {
+        self.end(LAST).map(|()| self.out)
+    }
+
+    fn end(&mut self, mark: u8) -> std::io::Result<()> {
         self.flush()?;
-        let len = (self.pending.len() as u32).to_le_bytes();
-        let checksum = (chain(self.digest, LAST, &self.pending) as u32).to_le_bytes();
-        self.out.write_all(&[&[LAST], &len[..3], &self.pending, &checksum].concat())?;
-        Ok(self.out)
+        let payload = std::mem::take(&mut self.pending);
+        let len = (payload.len() as u32).to_le_bytes();
+        self.digest = chain(self.digest, mark, &payload);
+        let checksum = (self.digest as u32).to_le_bytes();
+        self.out.write_all(&[&[mark], &len[..3], &payload, &checksum].concat())
     }
 }

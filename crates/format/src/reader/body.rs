@@ -54,6 +54,10 @@ impl<S: Source> Reader<'_, S> {
     ///
     /// If the patch is unreadable or damaged, or a correction lies outside the copy.
     pub fn correct(&mut self, bytes: &mut [u8]) -> Result<(), Error> {
+        #[cfg(feature = "std")]
+        if self.needs_version() {
+            return self.correct_in_context(bytes, |byte| Some(byte));
+        }
         if !self.is_corrected() {
             return Ok(());
         }
@@ -85,7 +89,11 @@ impl<S: Source> Reader<'_, S> {
 
     /// Corrects the next `byte`, or passes over up to `most` that stay as they are. Tells how many.
     #[inline(always)]
-    fn correct_stretch(&mut self, most: u32, byte: Option<&mut u8>) -> Result<u32, Flaw> {
+    pub(super) fn correct_stretch(
+        &mut self,
+        most: u32,
+        byte: Option<&mut u8>,
+    ) -> Result<u32, Flaw> {
         if self.body.done == self.body.run && self.body.gap == 0 {
             self.read_run()?;
         }
@@ -108,6 +116,11 @@ impl<S: Source> Reader<'_, S> {
         }
         self.pass(count);
         Ok(count)
+    }
+
+    #[cfg(feature = "std")]
+    pub(super) fn has_corrections_left(&self) -> bool {
+        self.body.left > 0
     }
 
     /// Reads a gap, and the length of the run of digits after it.

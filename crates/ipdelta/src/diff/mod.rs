@@ -2,6 +2,7 @@
 
 mod flash;
 mod options;
+mod order;
 mod session;
 mod vcdiff;
 

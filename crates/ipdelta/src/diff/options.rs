@@ -25,7 +25,7 @@ pub struct DiffOptions {
     pub(crate) extensions: Vec<Extension>,
     pub(super) effort: Effort,
     pub(super) algorithm: Algorithm,
-    policy: Policy,
+    policy: Option<Policy>,
     pub(super) compression: Option<Compression>,
     scratch: u32,
     separate: bool,
@@ -53,14 +53,15 @@ impl DiffOptions {
         Self { effort, ..self }
     }
 
-    /// Chooses the differ. The papers' two make exact copies and adds only.
+    /// Chooses the differ. The papers' two make exact copies and adds only, for the converter to order.
     pub fn algorithm(self, algorithm: Algorithm) -> Self {
         Self { algorithm, ..self }
     }
 
-    /// Chooses how cycles are broken.
+    /// Has the converter order the commands, and break their cycles in this way. By default that is
+    /// left to the applier, which costs the patch nothing.
     pub fn policy(self, policy: Policy) -> Self {
-        Self { policy, ..self }
+        Self { policy: Some(policy), ..self }
     }
 
     /// Fixes the codec, which otherwise follows from the effort and the patch's size.
@@ -68,7 +69,8 @@ impl DiffOptions {
         Self { compression: Some(compression), ..self }
     }
 
-    /// Lets the applier set this many bytes aside, which the patch then need not carry.
+    /// Has the converter order the commands, and lets the applier set this many bytes aside, which the
+    /// patch then need not carry.
     pub fn scratch(self, scratch: u32) -> Self {
         Self { scratch, ..self }
     }
@@ -100,14 +102,18 @@ impl DiffOptions {
 
     /// The format to write.
     pub(crate) fn version(&self) -> Version {
-        self.compat.or(self.flash.map(|flash| flash.oldest_version())).unwrap_or(Version::V1)
+        self.compat.or(self.flash.map(|flash| flash.oldest_version())).unwrap_or(Version::NEWEST)
     }
 
     /// What the converter is to plan for.
     pub(super) fn conversion(&self) -> Result<ipdelta_convert::Options, DiffError> {
         let require = |holds: bool, rule| holds.then_some(()).ok_or(DiffError::Options(rule));
-        let layout = if self.separate { Layout::Separate } else { Layout::InPlace };
-        let Self { policy, scratch, .. } = *self;
+        let (policy, scratch) = (self.policy.unwrap_or_default(), self.scratch);
+        let layout = match (self.version(), self.policy, scratch) {
+            _ if self.separate => Layout::Separate,
+            (Version::V2, None, 0) if self.algorithm == Algorithm::Approximate => Layout::Sweep,
+            _ => Layout::InPlace,
+        };
         let for_file = ipdelta_convert::Options { policy, layout, scratch, ..Default::default() };
         require(!self.separate || scratch == 0, "an ordinary delta has no use for scratch")?;
         let Some(flash) = self.flash else { return Ok(for_file) };

@@ -6,11 +6,12 @@ use std::time::{Duration, Instant};
 
 use ipdelta_diff::{Algorithm, Effort, Literals};
 use ipdelta_encode::{Compression, Files, Level};
-use ipdelta_format::Foreign;
+use ipdelta_format::{Extension, Foreign, Hasher, Version, Zones};
 use ipdelta_host::temp::Temporary;
-use ipdelta_host::{Input, Pager, Phase, sys};
+use ipdelta_host::{Data, Input, Pager, Phase, sys};
 use ipdelta_plan::Delta;
 
+use super::order;
 use crate::{DiffError, DiffOptions, DiffReport};
 
 const LEAST_MEMORY: u64 = 64 << 20;
@@ -154,12 +155,11 @@ impl Session<'_> {
             compressed: Foreign::sniff(&files.new.at(0, 16)).filter(|kind| kind.is_compressed()),
             ..DiffReport::default()
         };
-        let mut patch = Temporary::new((self.memory / 16).min(16 << 20) as usize);
-        self.pool.install(|| {
-            self.encode(delta, files, repeats, &mut patch, &mut report)?;
+        let mut patch = self.pool.install(|| {
+            let mut patch = self.encode(delta, files, repeats, &mut report)?;
             patch.rewind().map_err(DiffError::System)?;
             let check = || ipdelta_encode::check(&mut patch, files, &self.options.monitor);
-            phase(&mut report.check_time, check).map_err(encode_error)
+            phase(&mut report.check_time, check).map_err(encode_error).map(|()| patch)
         })?;
         patch.rewind().map_err(DiffError::System)?;
         report.patch_size = io::copy(&mut patch, out).map_err(DiffError::Write)?;
@@ -171,27 +171,24 @@ impl Session<'_> {
         mut delta: Delta,
         files: Files,
         repeats: bool,
-        patch: &mut dyn Write,
         report: &mut DiffReport,
-    ) -> Result<(), DiffError> {
+    ) -> Result<Temporary, DiffError> {
         let DiffOptions { effort, compression, flash, ref monitor, .. } = *self.options;
         monitor.begin(Phase::Converting, files.new.len())?;
         let convert = || {
             delta.coarsen(self.most_commands());
             let settled = ipdelta_encode::settle(&delta, files);
             drop(delta);
-            phase(&mut report.convert_time, || ipdelta_convert::convert(&settled, &self.conversion))
+            phase(&mut report.convert_time, || order::plans(&settled, &self.conversion))
         };
         // Conversion is sequential, and so is each hash.
         let hash = || rayon::join(|| files.old.hash(), || files.new.hash());
-        let ((mut plan, stats), hashes) = rayon::join(convert, hash);
-        report.identical = plan.steps.is_empty() && plan.old_size == plan.new_size;
-        (report.vertices, report.edges) = (stats.vertices, stats.edges);
-        (report.cycles, report.converted_bytes) = (stats.cycles, stats.converted_bytes);
+        let ((first, thrifty), hashes) = rayon::join(convert, hash);
+        report.identical = first.0.steps.is_empty() && files.old.len() == files.new.len();
 
         let options = ipdelta_encode::Options {
             version: self.options.version(),
-            extensions: self.options.extensions.clone(),
+            extensions: self.extensions(files.old),
             level: match effort {
                 Effort::Fast => Level::Fast,
                 Effort::Best => Level::Best,
@@ -202,14 +199,38 @@ impl Session<'_> {
             memory: self.memory / 2,
             monitor: monitor.clone(),
         };
-        phase(&mut report.encode_time, || {
+        let write = |(mut plan, stats): order::Planned| {
             if repeats {
                 ipdelta_diff::find_repeats(&mut plan, files.old, files.new, &self.matching())?;
                 sys::drop_free_pages();
             }
-            ipdelta_encode::encode(&plan, files, hashes.into(), &options, patch)
-                .map_err(encode_error)
-        })
+            let mut patch = Temporary::new((self.memory / 16).min(16 << 20) as usize);
+            ipdelta_encode::encode(&plan, files, hashes.into(), &options, &mut patch)
+                .map_err(encode_error)?;
+            Ok::<_, DiffError>((patch.stream_position().map_err(DiffError::System)?, patch, stats))
+        };
+        let (_, patch, stats) = phase(&mut report.encode_time, || {
+            let (first, thrifty) = (write(first)?, thrifty.map(write).transpose()?);
+            let thrifty = thrifty.filter(|thrifty| order::is_as_small(thrifty.0, first.0));
+            Ok::<_, DiffError>(thrifty.unwrap_or(first))
+        })?;
+        (report.vertices, report.edges) = (stats.vertices, stats.edges);
+        (report.cycles, report.converted_bytes) = (stats.cycles, stats.converted_bytes);
+        Ok(patch)
+    }
+
+    /// The caller's extensions, or else the zones of a reference that may be a partition.
+    fn extensions(&self, old: Data) -> Vec<Extension> {
+        let DiffOptions { extensions, flash, .. } = self.options;
+        if !extensions.is_empty() || flash.is_some() || self.options.version() == Version::V1 {
+            return extensions.clone();
+        }
+        let hash = |zone| {
+            let mut hasher = Hasher::new(0);
+            old.pieces(zone).for_each(|piece| hasher.update(&piece));
+            hasher.digest()
+        };
+        Vec::from_iter(Zones::extension(old.len(), hash))
     }
 }
 

@@ -58,6 +58,8 @@ fn lengths_around_every_buffer_frame_and_sector_size() {
 #[test]
 fn payloads_that_end_around_a_frames_end() {
     let options = DiffOptions::new().compression(Compression::None);
+    (65_530..65_540).for_each(|len| drop(round_trip(&options, b"", &noise(4, len))));
+    let options = options.compat(ipdelta::FormatVersion::V1);
     let sizes: Vec<usize> =
         (65_525..65_540).map(|len| round_trip(&options, b"", &noise(4, len)).len()).collect();
     assert!(

@@ -18,7 +18,7 @@ impl Random {
 }
 
 fn options() -> Vec<DiffOptions> {
-    let new = DiffOptions::new;
+    let new = || DiffOptions::new().compat(ipdelta::FormatVersion::V1);
     vec![
         new(),
         new().effort(Effort::Best).scratch(4096),

@@ -5,7 +5,8 @@ use core::task::Poll;
 use embedded_storage_async::nor_flash::{NorFlash, NorFlashError, NorFlashErrorKind};
 
 use super::chip::{BLOCK, Wait};
-use super::engine::{Engine, Goal, Job, check_setup};
+use super::engine::{Engine, check_setup};
+use super::job::{Goal, Job};
 use super::push::Chunk;
 use super::{Error, Outcome, Partitions};
 

@@ -8,8 +8,9 @@ use core::convert::Infallible;
 use ipdelta_format::{Hasher, Header, Opened, PushReader};
 
 use super::chip::{BLOCK, Chip, Wait};
+use super::job::{Goal, Job, Stage};
 use super::pass::{Pass, Pause, least_work};
-use super::progress::{FINISHED, Progress};
+use super::progress::FINISHED;
 use super::{Error, Partitions, Patch, PatchError, State, Unreadable};
 
 /// Why the engine has left off.
@@ -36,58 +37,6 @@ impl From<PatchError> for Stop {
             PatchError::Truncated => Self::Wait(Wait::Patch),
             _ => Self::Failed(error.into()),
         }
-    }
-}
-
-/// How far a call goes. Each does all that those before it do.
-#[derive(Clone, Copy, PartialEq, PartialOrd)]
-pub(super) enum Goal {
-    IsHalfDone,
-    State,
-    Check,
-    Write,
-}
-
-/// What the engine does next.
-#[derive(Clone, Copy, PartialEq)]
-enum Stage {
-    Scan,
-    Header,
-    /// The new version first: the old one may be the start of it.
-    HashNew,
-    HashOld,
-    Pass,
-    Verify,
-    /// Records that no update is under way.
-    Finish,
-    Done,
-}
-
-/// What a call is for, and all that it has found out. It outlives the lent memory.
-#[derive(Clone, Copy)]
-#[repr(C)]
-pub(super) struct Job {
-    pub goal: Goal,
-    stage: Stage,
-    /// What the image was when the call began.
-    pub state: State,
-    has_wrong_hash: bool,
-    /// The offset of the patch's next byte.
-    position: u32,
-    progress: Progress,
-    opened: Option<Opened>,
-}
-
-impl Job {
-    pub fn new(goal: Goal) -> Self {
-        let (stage, state, progress) = (Stage::Scan, State::Other, Progress::default());
-        Self { goal, stage, state, has_wrong_hash: false, position: 0, progress, opened: None }
-    }
-
-    /// Turns a check that has passed into the update itself, which reads the frames again.
-    pub fn proceed(&mut self) {
-        self.goal = Goal::Write;
-        self.stage = if self.state == State::New { Stage::Finish } else { Stage::Pass };
     }
 }
 
@@ -195,7 +144,7 @@ impl<'m> Engine<'m> {
                 // The hashes outrank the record, which knows nothing of what a debugger wrote.
                 stage @ (Stage::HashNew | Stage::HashOld | Stage::Verify) => {
                     let matches = self.hash(job, stage != Stage::HashOld)?;
-                    self.after_hash(job, matches)?
+                    job.after_hash(matches, &self.chip.partitions)?
                 }
                 Stage::Pass => {
                     let pass = loop {
@@ -264,38 +213,6 @@ impl<'m> Engine<'m> {
         }
     }
 
-    /// Decides what a hash means, and what follows it.
-    fn after_hash(&mut self, job: &mut Job, matches: bool) -> Result<Stage, Stop> {
-        let partitions = &self.chip.partitions;
-        match (job.stage, matches) {
-            (Stage::HashNew, false) => return Ok(Stage::HashOld),
-            (Stage::HashNew, true) => job.state = State::New,
-            (Stage::HashOld, true) => {
-                // A source stays whole, so only the record tells a resume from a fresh start.
-                let new_hash = job.opened.as_ref().map(|opened| opened.header.new_hash as u32);
-                let resumes = partitions.has_slots() && new_hash == Some(job.progress.digest());
-                if job.state != State::HalfDone || !resumes {
-                    job.state = State::Old;
-                    job.progress.restart(partitions);
-                }
-            }
-            (Stage::HashOld, false) if partitions.has_slots() => job.state = State::Other,
-            (Stage::HashOld, false) => {}
-            // A slot's record may be what was wrong. Without it the next call starts afresh.
-            _ if matches || partitions.has_slots() => {
-                job.has_wrong_hash = !matches;
-                return Ok(Stage::Finish);
-            }
-            _ => return Err(Error::Verify.into()),
-        }
-        match (job.state, job.goal) {
-            (_, Goal::State) | (State::New, Goal::Check) => Ok(Stage::Done),
-            (State::Other, _) => Err(Error::WrongImage.into()),
-            (State::New, _) => Ok(Stage::Finish),
-            _ => Ok(Stage::Pass),
-        }
-    }
-
     // Kept apart, so that the reader is on the stack only while it is made.
     #[inline(never)]
     fn begin_pass(&mut self, job: &mut Job) -> Result<(), Stop> {
@@ -311,6 +228,7 @@ impl<'m> Engine<'m> {
         Ok(())
     }
 
+    /// Records the end, unless the image has taken both sectors of records.
     fn finish(&mut self, job: &mut Job) -> Result<(), Wait> {
         let (partitions, progress) = (&self.chip.partitions, &mut job.progress);
         if let (true, Some(opened)) = (partitions.has_slots(), &job.opened) {
@@ -318,6 +236,7 @@ impl<'m> Engine<'m> {
             if free < partitions.sector_size {
                 return Ok(());
             }
+            // Only once: the record's erase leads back here.
             if free < partitions.spare_size && self.done == 0 {
                 progress.leave_first_twin(partitions);
                 self.done = 1;

@@ -33,6 +33,7 @@ mod chip;
 mod device;
 mod engine;
 mod error;
+mod job;
 mod mixed;
 #[cfg(feature = "embedded-storage")]
 mod nor;
@@ -54,3 +55,7 @@ pub use nor::Nor;
 pub use partitions::Partitions;
 pub use push::PushUpdater;
 pub use updater::{Outcome, State, Updater};
+
+#[cfg(all(doctest, feature = "embedded-storage"))]
+#[doc = include_str!("../../../../docs/embedded.md")]
+struct Guide;

@@ -2,7 +2,8 @@
 
 use ipdelta_format::Source;
 
-use super::engine::{Engine, Goal, Job, check_setup};
+use super::engine::{Engine, check_setup};
+use super::job::{Goal, Job};
 use super::updater::drive;
 use super::{Error, Flash, Outcome, Partitions, Patch, Unreadable};
 

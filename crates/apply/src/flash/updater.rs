@@ -1,7 +1,8 @@
 //! The calls that a bootloader makes, on a patch that it can read.
 
 use super::chip::Wait;
-use super::engine::{Engine, Goal, Job, check_setup};
+use super::engine::{Engine, check_setup};
+use super::job::{Goal, Job};
 use super::{Error, Flash, Partitions, Patch, PatchError};
 
 /// What the image is, to a given patch.

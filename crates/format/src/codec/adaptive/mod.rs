@@ -62,7 +62,7 @@ struct Range {
 
 impl Range {
     /// Shifts in a byte of payload for each that is settled, as far as there are any.
-    #[inline]
+    #[inline(always)]
     fn refill<S: Source>(&mut self, frames: &mut FrameReader<S>) {
         while self.interval.is_settled() {
             let byte = frames.byte();

@@ -51,6 +51,9 @@ impl ContainerArgs {
     pub fn tell(&self, report: &DiffReport, paths: [&Path; 2], sector: u32, console: &Console) {
         for (loaded, path) in report.loaded.iter().zip(paths) {
             let Some(Loaded { container, base, size, filled, left_out, .. }) = *loaded else {
+                if report.loaded.iter().any(Option::is_some) {
+                    console.note(format_args!("{}: taken as a binary image", quote(path)));
+                }
                 continue;
             };
             let mut said = format!("{}: {container}, {size} bytes at {base:#010x}", quote(path));

@@ -28,7 +28,11 @@ fn a_container_gives_the_patch_of_its_image_and_says_so() {
     let folder = builds("");
     let said = "new.hex: Intel HEX, 10 bytes at 0x00008000; 2 in gaps filled with 0xff";
     folder.expect("ipdiff --flash 4k old.hex new.hex -o p && cmp p binary", 0, said);
-    folder.expect("cat new.hex | ipdiff --flash 4k f - -o p && cmp p binary", 0, "Intel HEX");
+    folder.expect(
+        "cat new.hex | ipdiff --flash 4k f - -o p && cmp p binary",
+        0,
+        "f: taken as a binary",
+    );
     folder.expect("ipdiff --flash 64k old.hex new.hex -o p", 0, "not the start of a sector");
     folder.expect("ipdiff --flash 4k --gap-fill 0 old.hex new.hex -o p && ippatch f p", 3, "");
 }

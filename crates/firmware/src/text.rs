@@ -3,7 +3,7 @@
 use crate::Container;
 use crate::contents::Record;
 
-/// The first record must begin within this many bytes, after blank lines and comments.
+/// The first record must begin within this many bytes.
 const SNIFFED: usize = 1 << 16;
 
 /// The text in upper case, with each line ended by a line feed.
@@ -30,16 +30,21 @@ fn lines(text: &str) -> impl Iterator<Item = (usize, &str)> {
     lines.filter(move |(_, line)| !line.is_empty() && !is_comment(line))
 }
 
-/// The container whose record the file begins with.
+/// The container whose record the file begins with. A record after a few lines of other text
+/// counts too, so that such a file is refused and not taken for an image.
 pub(crate) fn sniff(file: &[u8]) -> Option<Container> {
     let text = normalize(&file[..file.len().min(SNIFFED)]);
-    let (container, digits) = match lines(&text).next()?.1.as_bytes() {
-        [b':', digits @ ..] => (Container::IntelHex, digits),
-        [b'S', digits @ ..] => (Container::SRecord, digits),
-        _ => return None,
-    };
-    // Both kinds' shortest records have that many.
-    digits.get(..9)?.iter().all(u8::is_ascii_hexdigit).then_some(container)
+    let is_text = |line: &str| !line.contains(|letter: char| letter < ' ' && letter != '\t');
+    let mut first = lines(&text).take(8).take_while(|(_, line)| is_text(line));
+    first.find_map(|(_, line)| {
+        let (container, digits) = match line.as_bytes() {
+            [b':', digits @ ..] => (Container::IntelHex, digits),
+            [b'S', digits @ ..] => (Container::SRecord, digits),
+            _ => return None,
+        };
+        // Both kinds' shortest records have that many.
+        digits.get(..9)?.iter().all(u8::is_ascii_hexdigit).then_some(container)
+    })
 }
 
 pub(crate) fn read(container: Container, file: &[u8]) -> Result<Vec<Record<'static>>, String> {

@@ -146,6 +146,7 @@ fn damage_is_named() {
     assert!(error(motorola.replacen("\nS315", "S315", 2)).contains("line 1: the record is longer"));
     let lost = motorola.lines().enumerate().filter(|line| line.0 != 3);
     assert!(error(lost.map(|line| line.1.to_owned() + "\n").collect()).contains("counts 57"));
+    assert!(error(format!("Firmware 2.1\n{intel}")).contains("line 1: missing start code"));
     let twice = hex(&vec![(8, vec![1, 2, 3]), (9, vec![2, 4])]);
     assert_eq!(error(twice), "gives two different bytes for address 0x0000000a");
 }
@@ -179,7 +180,13 @@ fn two_images_share_a_base_unless_each_has_its_slot() {
 
 #[test]
 fn other_files_stay_files() {
-    for file in [&b""[..], b":-) text", b"S1 is a bus line", b"\0\x20\0\x20\xc1\0\0\0"] {
+    for file in [
+        &b""[..],
+        b":-) text",
+        b"S1 is a bus line",
+        b"\x01\x20\n:00000001FF\n",
+        b"\0\x20\0\x20\xc1\0\0\0",
+    ] {
         assert!(matches!(Placement::new().images([file; 2], false), Ok([None, None])));
     }
 }

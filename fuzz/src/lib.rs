@@ -6,6 +6,7 @@ mod bsdiff;
 mod flash;
 mod imported;
 mod job;
+mod manifest;
 mod patch;
 mod reader;
 mod recovery;
@@ -37,6 +38,8 @@ pub const APPLIER: Target = Target(applier::check);
 pub const BSDIFF: Target = Target(bsdiff::check);
 /// The flash driver, with its bounds on erases and on work.
 pub const FLASH: Target = Target(flash::check);
+/// A folder's manifest, and a run of what it says.
+pub const MANIFEST: Target = Target(manifest::check);
 /// The file driver, on patches of any format and layout.
 pub const PATCH: Target = Target(patch::check);
 /// The reader and the ledger.

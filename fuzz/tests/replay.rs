@@ -10,8 +10,8 @@ use std::sync::{Mutex, PoisonError, mpsc};
 use ipdelta::{Compression, DiffOptions, Flash};
 use ipdelta_format::{Codec, Command, Header, Layout, Op, Opened, Version, Writer, hash};
 use ipdelta_fuzz::{
-    APPLIER, BSDIFF, Bare, FLASH, MEMORY_BUDGET, OLD, PATCH, READER, RECOVERY, TIME_BUDGET, Target,
-    VCDIFF,
+    APPLIER, BSDIFF, Bare, FLASH, MANIFEST, MEMORY_BUDGET, OLD, PATCH, READER, RECOVERY,
+    TIME_BUDGET, Target, VCDIFF,
 };
 use ipdelta_plan::Delta;
 
@@ -196,6 +196,17 @@ fn recovery() {
         [cut(dice, edits << 5 | index & 3), forged, tiny_patch(dice)].concat()
     };
     replay("recovery", RECOVERY, 1000, || (0..1000).map(seed).collect());
+}
+
+#[test]
+fn manifest() {
+    // A folder with a file and a link to it, and a symbolic link. Then one file that is renamed.
+    let added = b"\x04\0\x05b\0\0\x0af\0\x01\x0fg\0\x02\x14l\0\x01\0\0\xee\x03\xa5\x03\0../a\0";
+    let moved = b"\x02\0\x02a\0\x01\x0ab\0\0\x02\0";
+    let seeds = [(0, &added[..]), (1, added), (2, moved)];
+    replay("manifest", MANIFEST, 3000, || {
+        seeds.map(|(mode, table)| [&[mode], table].concat()).into()
+    });
 }
 
 #[test]

@@ -53,7 +53,7 @@ impl Failure {
                 "; close the program that has it open, locked or mapped"
             }
             io::ErrorKind::PermissionDenied => "; check its permissions and its folder's",
-            io::ErrorKind::IsADirectory => "; give a file, such as a tar archive of the folder",
+            io::ErrorKind::IsADirectory => "; give a file",
             io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded => {
                 "; free some space and try again"
             }

@@ -1,5 +1,7 @@
 //! `ipconvert`: an old file and a patch of any known format to a patch that applies in place.
 
+mod folder;
+
 use std::fs::File;
 use std::io::Read;
 use std::path::{Path, PathBuf};
@@ -25,13 +27,13 @@ Sizes take k, m, g and 0x. Apply the patch with `ippatch FILE PATCH`.";
 #[derive(clap::Parser, Debug)]
 #[command(name = "ipconvert", version, after_help = EXAMPLES)]
 pub struct Args {
-    /// The file that DELTA is for
+    /// The file or folder that DELTA is for
     old: PathBuf,
 
     /// A VCDIFF, bsdiff or ipdelta patch; its bytes tell which
     delta: PathBuf,
 
-    /// Fail unless the result is this file
+    /// Fail unless the result is this file or folder
     #[arg(long, value_name = "NEW")]
     expect: Option<PathBuf>,
 
@@ -58,6 +60,10 @@ pub fn run(args: Args) -> Result<(), Failure> {
         converter = converter.max_size(bytes);
     }
     let mut out = args.output.create(&inputs)?;
+    if args.old.is_dir() {
+        let report = folder::convert(&args, &console, &mut out)?;
+        return args.output.finish(out, &report, &console);
+    }
     let report = converter.convert_files(&args.old, &args.delta, &mut out);
     let report = report.map_err(|error| match error {
         ConvertError::Import(error) => args.refusal(error),

@@ -1,5 +1,7 @@
 //! `ipdiff`: two files to a patch.
 
+mod folder;
+
 use std::path::PathBuf;
 
 use ipdelta::{Algorithm, DiffOptions};
@@ -12,6 +14,7 @@ use crate::output_args::{OutputArgs, failure};
 const EXAMPLES: &str = "\
 Examples:
   ipdiff v1.img v2.img > update.ipd
+  ipdiff game-1.0/ game-1.1/ -o update.ipd
   ipdiff --best v1.img v2.img -o update.ipd
   ipdiff --flash 4k --spare 4 --ram 8k v1.bin v2.bin -o update.ipd
   ipdiff --flash 4k --slots v1.hex v2.hex -o update.ipd
@@ -38,10 +41,10 @@ enum FormatArg {
 #[derive(clap::Parser, Debug)]
 #[command(name = "ipdiff", version, after_help = EXAMPLES)]
 pub struct Args {
-    /// The file as the receiver has it
+    /// The file or folder as the receiver has it
     old: PathBuf,
 
-    /// The file as it is to become
+    /// The file or folder as it is to become
     new: PathBuf,
 
     #[command(flatten)]
@@ -73,6 +76,9 @@ pub fn run(args: Args) -> Result<(), Failure> {
     let options = flash.into_iter().fold(options, DiffOptions::flash);
     let mut out = args.output.create(&[&args.old, &args.new])?;
     let report = match args.format {
+        _ if args.old.is_dir() || args.new.is_dir() => {
+            folder::diff(&args, &options, &mut out, &console)
+        }
         FormatArg::Ipdelta => options.diff_files(&args.old, &args.new, &mut out),
         FormatArg::Vcdiff => options.diff_files_to_vcdiff(&args.old, &args.new, &mut out),
     };

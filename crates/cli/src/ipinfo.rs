@@ -5,6 +5,7 @@ use std::io::{self, BufReader, BufWriter, IsTerminal, Read, Write};
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
+use ipdelta::folder::ManifestError;
 use ipdelta::info::{Entry, InspectError, Inspector, Listing, Summary};
 
 use crate::console::{Console, Verbosity};
@@ -109,7 +110,9 @@ impl Args {
         let way_out = match error {
             InspectError::Io(error) => return Failure::io("read", &self.patch, &error),
             InspectError::Patch(error) => return bad_patch(&self.patch, None, error),
-            InspectError::Memory { .. } => "if you trust it, raise --max-memory",
+            InspectError::Memory { .. } | InspectError::Manifest(ManifestError::Memory { .. }) => {
+                "if you trust it, raise --max-memory"
+            }
             _ => "download or copy it again",
         };
         Failure::new(Exit::BadPatch, format!("{}: {error}; {way_out}", patch_name(&self.patch)))

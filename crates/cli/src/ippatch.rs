@@ -1,5 +1,6 @@
 //! `ippatch`: applies a patch, in place or to a separate file.
 
+mod folder;
 mod input;
 
 use std::fs::{File, Permissions};
@@ -25,6 +26,7 @@ const AFTER_HELP: &str = "\
 Examples:
   ippatch app.bin update.ipd                      patch in place; the same again resumes
   ippatch app.bin 1-2.ipd 2-3.ipd                 bring version 1 or 2 to version 3
+  ippatch game/ update.ipd                        a whole folder; your own files in it stay
   ippatch --check app.bin update.ipd              only see whether it applies
   ippatch app.bin update.ipd -o new.bin           leave app.bin as it is
   curl -fsS \"$URL\" | ippatch disk.img -           patch while downloading
@@ -39,11 +41,11 @@ Exit codes:
   4  the patch is damaged, foreign, too new, wrongly signed or past a limit; the target is untouched
   5  stopped part-way; the message says how to finish";
 
-/// Turn a file into its new version, in its own storage
+/// Turn a file or a folder into its new version, in its own storage
 #[derive(clap::Parser, Debug)]
 #[command(name = "ippatch", version, after_help = AFTER_HELP)]
 pub struct Args {
-    /// The file or block device that holds the old version
+    /// The file, folder or block device that holds the old version
     target: PathBuf,
 
     /// The patch, or - for standard input. Several, or several joined end to end, are applied in
@@ -181,6 +183,7 @@ impl Args {
         let patches = patches.collect::<Result<Vec<_>, _>>()?;
         let are_streams: Vec<_> = patches.iter().map(Patch::is_stream).collect();
         let result = match &self.output {
+            _ if self.target.is_dir() => folder::apply(self, &options, patches)?,
             Some(output) => self.rebuild(&options, patches, output)?,
             None => options.open(&self.target).and_then(|target| {
                 if !self.check {

@@ -11,6 +11,7 @@ pub mod console;
 #[cfg(feature = "diff")]
 mod container_args;
 pub mod failure;
+mod folder_errors;
 mod foreign;
 mod generate;
 #[cfg(feature = "diff")]

@@ -17,6 +17,10 @@ pub fn patch_name(patch: &Path) -> String {
 pub fn bad_patch(patch: &Path, old: Option<&Path>, error: FormatError) -> Failure {
     let old = old.map_or("OLD".to_owned(), quote);
     let way_out = match error {
+        FormatError::Extension(ipdelta::folder::EXTENSION) => {
+            let message = format!("{} is for a folder, and {old} is not one", patch_name(patch));
+            return Failure::new(Exit::WrongTarget, message + "; name the folder");
+        }
         FormatError::Foreign(kind) => foreign::way_out(kind, patch, &old),
         FormatError::NotAPatch => "check its name and the order of the arguments".into(),
         FormatError::TooNew(_) | FormatError::Unsupported | FormatError::Extension(_) => {
@@ -30,9 +34,13 @@ pub fn bad_patch(patch: &Path, old: Option<&Path>, error: FormatError) -> Failur
 
 /// Says why a run on `target` has failed, what has become of the target, and what to do.
 pub fn failed_run(target: &Path, patch: &Path, error: &Error) -> Failure {
-    let Failure { exit, message } = explain(target, patch, error);
+    with_state(target, explain(target, patch, error), error.state)
+}
+
+/// Adds to the cause of a failure what has become of the target.
+pub fn with_state(target: &Path, Failure { exit, message }: Failure, state: State) -> Failure {
     let name = quote(target);
-    let state = match error.state {
+    let state = match state {
         State::Untouched if exit == Exit::Interrupted => {
             format!("{name} is untouched; run the same command again to start over")
         }

@@ -49,7 +49,7 @@ fn a_refusal_names_the_way_out_and_leaves_no_output() {
         ("f gone -o p", 1, "cannot read gone: "),
         #[cfg(unix)]
         ("f gone -o p", 1, "cannot read gone: No such file or directory (os error 2); check"),
-        (". new -o p", 1, "such as a tar archive of the folder"),
+        (". new -o p", 1, "the other version is a folder"),
         ("f new -o gone/p", 1, "cannot write gone/p"),
         ("f new -o ./f", 2, "./f is also an input"),
         ("- - -o p", 2, "only one input can be standard input"),

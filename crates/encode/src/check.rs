@@ -4,6 +4,7 @@
 //! from the two files, and to compare each write with the version.
 
 use std::io::Read;
+use std::ops::Range;
 
 use ipdelta_apply::{Area, MIN_WORK, StepError, Storage, run_command};
 use ipdelta_format::{Budget, IoSource, Opened, Stop, Walk};
@@ -60,6 +61,20 @@ fn wrong(at: u64) -> Error {
 ///
 /// [`Error::Unproven`] if it does not; [`Error::Io`] from `pair`; [`Error::Cancelled`].
 pub fn check(patch: impl Read, pair: impl Pair, monitor: &Monitor) -> Result<(), Error> {
+    check_discarding(patch, pair, &[], monitor)
+}
+
+/// As [`check`], for a version that has no use for the `discarded` ranges, which must not be written.
+///
+/// # Errors
+///
+/// As [`check`].
+pub fn check_discarding(
+    patch: impl Read,
+    pair: impl Pair,
+    discarded: &[Range<u64>],
+    monitor: &Monitor,
+) -> Result<(), Error> {
     let mut source = IoSource::new(patch);
     let (opened, _) = Opened::read_extended(&mut source).map_err(unproven)?;
     let header = opened.header;
@@ -69,7 +84,7 @@ pub fn check(patch: impl Read, pair: impl Pair, monitor: &Monitor) -> Result<(),
     monitor.begin(Phase::Verifying, header.new_size)?;
     let mut storage = Comparison { pair: &pair, scratch: vec![0; header.scratch as usize] };
     let (mut work, mut unreported) = (vec![0; MIN_WORK.max(2 * header.step_size())], 0);
-    let written =
+    let mut settled =
         Walk::through(&opened, &mut source, Budget::of_memory(u64::MAX), |reader, command| {
             run_command(reader, command, &mut storage, &mut work).map_err(|error| match error {
                 StepError::Patch(error) => unproven(error),
@@ -82,7 +97,13 @@ pub fn check(patch: impl Read, pair: impl Pair, monitor: &Monitor) -> Result<(),
             Ok::<_, Error>(())
         })?;
     monitor.advance(unreported)?;
-    for kept in written.gaps(0..header.new_size) {
+    for range in discarded {
+        if settled.intersects(range) {
+            return Err(unproven("it writes beyond the end of a file"));
+        }
+        settled.insert(range.clone());
+    }
+    for kept in settled.gaps(0..header.new_size) {
         match pair.first_change(kept.clone())? {
             None => monitor.advance(kept.end - kept.start)?,
             Some(at) => return Err(wrong(at)),

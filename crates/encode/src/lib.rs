@@ -18,7 +18,7 @@ mod settle;
 mod trial;
 mod votes;
 
-pub use check::check;
+pub use check::{check, check_discarding};
 pub use pair::Pair;
 pub use settle::settle;
 

@@ -2,9 +2,10 @@
 
 use std::io::{self, Read};
 
+use ipdelta_folder::{Changes, Manifest, ManifestError};
 use ipdelta_format::{
-    Budget, Error, Flaw, Header, Intervals, IoSource, Layout, Opened, Reader, Source, Stop, Walk,
-    skip_frames,
+    Budget, Error, Extension, Flaw, Header, Intervals, IoSource, Layout, Opened, Reader, Source,
+    Stop, Walk, skip_frames,
 };
 use ipdelta_sweep::{Geometry, Rehearsal, Sweep, Uses};
 
@@ -21,6 +22,9 @@ pub enum InspectError {
     /// The bytes are not a valid patch.
     #[error(transparent)]
     Patch(#[from] Error),
+    /// The patch is for a folder, and its list of files is refused.
+    #[error(transparent)]
+    Manifest(#[from] ManifestError),
     /// The patch is complete, and more bytes follow it.
     #[error("other bytes follow the end of the patch")]
     TrailingBytes,
@@ -109,7 +113,8 @@ impl Inspector {
     }
 
     fn scan(&self, source: &mut impl Source, keep_commands: bool) -> Result<Listing, InspectError> {
-        let opened = Opened::read(source)?;
+        let (opened, extensions) = Opened::read_extended(source)?;
+        let folder = self.folder(&extensions)?;
         let header = opened.header;
         let (mut tally, mut commands) = (Tally::default(), Vec::new());
         let mut uses = (header.layout == Layout::Sweep).then(Uses::default);
@@ -143,11 +148,24 @@ impl Inspector {
         if let Some(uses) = uses {
             self.rehearse(&header, uses, &checked.written, &mut tally)?;
         }
-        let summary = Summary::new(&header, &tally, &spent);
+        let summary = Summary { folder, ..Summary::new(&header, &tally, &spent) };
         match source.read(&mut [0]) {
             Ok(0) => Ok(Listing { summary, commands }),
             _ => Err(InspectError::TrailingBytes),
         }
+    }
+
+    /// What the patch does to a folder, if it is for one. Any other required extension is refused.
+    fn folder(&self, extensions: &[Extension]) -> Result<Option<Changes>, InspectError> {
+        let mut changes = None;
+        for Extension { name, value } in extensions {
+            if *name == Manifest::EXTENSION {
+                changes = Some(Manifest::parse(value, self.max_memory)?.changes());
+            } else if name.is_required() {
+                return Err(Error::Extension(*name).into());
+            }
+        }
+        Ok(changes)
     }
 
     /// Adds what the sweep costs an applier that has the default journal.

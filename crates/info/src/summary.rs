@@ -65,6 +65,9 @@ pub struct Summary {
     pub version_bytes: VersionBytes,
     /// Where the bytes of the patch go.
     pub patch_bytes: PatchBytes,
+    /// What the patch does, if it is for a folder. The other fields then describe the images.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub folder: Option<ipdelta_folder::Changes>,
 }
 
 /// Where the bytes of the version come from. The fields sum to its size.
@@ -177,6 +180,7 @@ impl Summary {
                 literals: literals - cycle_loss,
                 cycle_loss,
             },
+            folder: None,
         }
     }
 
@@ -246,7 +250,7 @@ impl fmt::Display for Summary {
                 writeln!(f, "  {name:<15} {} {:>7}", bytes(part), percent(part, whole))?;
             }
         }
-        Ok(())
+        self.folder.iter().try_for_each(|changes| write!(f, "\n{changes}"))
     }
 }
 

@@ -32,6 +32,7 @@
 //! |---|---|
 //! | trade time for size, bound memory, or plan for flash | [`DiffOptions`] |
 //! | place the journal, apply a stream, or check a signature | [`patch`] |
+//! | patch a whole folder | [`folder`] |
 //! | make an xdelta3 or bsdiff patch apply in place | [`import`] |
 //! | insert into a huge file, or cut from it | [`edit`] |
 //! | describe or draw a patch | [`info`] |
@@ -45,6 +46,7 @@
 
 #[cfg(feature = "diff")]
 mod diff;
+pub mod folder;
 #[cfg(feature = "diff")]
 pub mod import;
 pub mod patch;

@@ -31,7 +31,7 @@ use ipdelta_host::{Monitor, Progress};
 /// finished by making the same call again.
 #[derive(Clone, Debug, Default)]
 #[must_use]
-pub struct PatchOptions(Options);
+pub struct PatchOptions(pub(crate) Options);
 
 impl PatchOptions {
     /// The defaults.

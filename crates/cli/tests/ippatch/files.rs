@@ -46,7 +46,7 @@ fn a_wrong_target_is_refused_with_what_was_expected_and_found() {
     scene.write("target", b"short");
     scene.leaves_alone(&["target", "patch"], 3, "has 5 bytes; the old version has 20000");
     scene.leaves_alone(&["missing", "patch"], 1, "cannot open missing");
-    scene.leaves_alone(&[".", "patch"], 1, "neither a regular file nor a block device");
+    scene.leaves_alone(&[".", "patch"], 1, "is a folder, and patch is for a file");
 }
 
 #[test]

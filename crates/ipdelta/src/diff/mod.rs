@@ -1,12 +1,14 @@
 //! Making patches.
 
 mod flash;
+mod folder;
 mod options;
 mod order;
 mod session;
 mod vcdiff;
 
 pub use flash::Flash;
+pub use folder::FolderReport;
 pub use options::DiffOptions;
 
 use std::io::{self, Write};

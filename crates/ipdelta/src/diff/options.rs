@@ -21,8 +21,12 @@ use crate::{DiffError, Flash};
 #[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct DiffOptions {
-    compat: Option<Version>,
+    pub(super) compat: Option<Version>,
     pub(crate) extensions: Vec<Extension>,
+    /// The parts of a folder's images that the new tree does not keep, in order.
+    pub(super) discarded: Vec<std::ops::Range<u64>>,
+    /// Whether a folder's room counts on pages being given back, as only a sweep does.
+    pub(super) must_sweep: bool,
     pub(super) effort: Effort,
     pub(super) algorithm: Algorithm,
     policy: Option<Policy>,

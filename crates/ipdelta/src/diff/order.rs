@@ -7,18 +7,22 @@ use ipdelta_sweep::{Geometry, Sweep, Uses};
 
 /// A sweep takes an applier some 60 bytes for each command. With this many it stays well within the
 /// default limit of 256 MiB.
-const MOST_SWEPT_COMMANDS: usize = 3 << 20;
+pub(super) const MOST_SWEPT_COMMANDS: usize = 3 << 20;
 
 /// A plan, and what its conversion met.
 pub(super) type Planned = (Plan, Stats);
 
 /// The plan for `delta`, and another that writes less and is better if its patch is no larger.
-pub(super) fn plans(delta: &Delta, options: &Options) -> (Planned, Option<Planned>) {
+pub(super) fn plans(
+    delta: &Delta,
+    options: &Options,
+    must_sweep: bool,
+) -> (Planned, Option<Planned>) {
     let converted = || convert(delta, &Options { layout: Layout::InPlace, ..*options });
     if options.layout != Layout::Sweep {
         return (convert(delta, options), None);
     }
-    if delta.commands.len() > MOST_SWEPT_COMMANDS {
+    if !must_sweep && delta.commands.len() > MOST_SWEPT_COMMANDS {
         return (converted(), None);
     }
     let (mut swept, stats) = convert(delta, &Options { layout: Layout::Separate, ..*options });
@@ -26,7 +30,7 @@ pub(super) fn plans(delta: &Delta, options: &Options) -> (Planned, Option<Planne
     // After a large insertion the sweep parks nearly everything, and the converter just goes backwards.
     let added: u64 = delta.commands.iter().filter(is_add).map(|add| add.len).sum();
     let loses_little = |(_, stats): &Planned| stats.converted_bytes <= added / 64;
-    let thrifty = parks_much(&swept).then(converted).filter(loses_little);
+    let thrifty = (!must_sweep && parks_much(&swept)).then(converted).filter(loses_little);
     ((swept, stats), thrifty)
 }
 

@@ -93,6 +93,10 @@ impl Session<'_> {
         Ok(std::array::from_fn(|index| inputs[index].clone()))
     }
 
+    pub fn threads(&self) -> usize {
+        self.pool.current_num_threads()
+    }
+
     /// The commands that there is memory for.
     pub fn most_commands(&self) -> usize {
         usize::try_from(self.memory * 3 / 4 / COMMAND_MEMORY).unwrap_or(usize::MAX)
@@ -158,7 +162,8 @@ impl Session<'_> {
         let mut patch = self.pool.install(|| {
             let mut patch = self.encode(delta, files, repeats, &mut report)?;
             patch.rewind().map_err(DiffError::System)?;
-            let check = || ipdelta_encode::check(&mut patch, files, &self.options.monitor);
+            let DiffOptions { discarded, monitor, .. } = self.options;
+            let check = || ipdelta_encode::check_discarding(&mut patch, files, discarded, monitor);
             phase(&mut report.check_time, check).map_err(encode_error).map(|()| patch)
         })?;
         patch.rewind().map_err(DiffError::System)?;
@@ -179,7 +184,9 @@ impl Session<'_> {
             delta.coarsen(self.most_commands());
             let settled = ipdelta_encode::settle(&delta, files);
             drop(delta);
-            phase(&mut report.convert_time, || order::plans(&settled, &self.conversion))
+            phase(&mut report.convert_time, || {
+                order::plans(&settled, &self.conversion, self.options.must_sweep)
+            })
         };
         // Conversion is sequential, and so is each hash.
         let hash = || rayon::join(|| files.old.hash(), || files.new.hash());

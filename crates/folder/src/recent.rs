@@ -26,10 +26,10 @@ impl<K, V: ?Sized, const N: usize> Recent<K, V, N> {
         drop(held);
         let (key, value) = open()?;
         let mut held = self.held();
-        if held.len() == N {
-            held.remove(0);
-        }
+        let oldest = (held.len() == N).then(|| held.remove(0));
         held.push((key, Arc::clone(&value)));
+        // Closing is a system call, for which no other thread need wait.
+        drop((held, oldest));
         Ok(value)
     }
 

@@ -34,6 +34,11 @@ fn half_done(cause: Cause) -> Error {
     Error { state: file::State::Resumable, ..cause.into() }
 }
 
+/// Whether the driver has found that the image is not as a run can have left it.
+fn is_mismatch(cause: &Cause) -> bool {
+    matches!(cause, Cause::Run(file::Cause::StaleJournal { .. } | file::Cause::WrongHash { .. }))
+}
+
 /// The header and the extensions of a source's current patch.
 pub(super) fn start<'p>(patch: &'p mut Patch) -> Result<&'p Start, Cause> {
     engine::peek(patch)?.ok_or(Cause::Run(ipdelta_format::Error::Truncated.into()))
@@ -109,7 +114,7 @@ impl<'a> Run<'a> {
             return Err(Cause::Run(file::Cause::OtherPatch { journal }).into());
         }
         let mut census = Census::new(site, manifest, options);
-        census.check_interrupted(state.phase)?;
+        census.check_interrupted(state.phase).map_err(|cause| self.unless_restored(cause))?;
         if !options.check {
             // A killed run may have left the state only in the cache.
             State::settle(site).map_err(half_done)?;
@@ -131,6 +136,16 @@ impl<'a> Run<'a> {
         };
         report.outcome = if options.check { Outcome::WouldResume } else { Outcome::Resumed };
         Ok(census.add_to(report))
+    }
+
+    /// `cause`, unless the work folder is at fault: the old tree has been put back around it.
+    fn unless_restored(&self, cause: Cause) -> Cause {
+        match self.identify(false) {
+            Ok((Version::Old, _)) => {
+                file::Cause::StaleJournal { journal: self.site.full(WORK.as_bytes()) }.into()
+            }
+            _ => cause,
+        }
     }
 
     /// Checks a patch whose bytes are not needed.
@@ -159,6 +174,9 @@ impl<'a> Run<'a> {
         image.close();
         let report = result.map_err(|error| match error.state {
             file::State::Untouched if setup.undo().is_err() => half_done(error.cause),
+            file::State::Untouched if setup.is_resumed && is_mismatch(&error.cause) => {
+                self.unless_restored(error.cause).into()
+            }
             _ => error,
         })?;
         if !options.check {

@@ -154,6 +154,30 @@ fn a_half_done_tree_takes_no_other_patch_and_no_change() {
 }
 
 #[test]
+fn a_tree_that_is_restored_around_the_work_folder_is_patched_or_told_to_remove_that() {
+    let case = Case::new(&Pair::mixed(), false);
+    let (old, mut told) = (case.volume.snapshot().unwrap(), 0);
+    for operations in 0..case.sweep(Cut::Kill).unwrap() {
+        let volume = case.volume.clone();
+        volume.arm(operations, Fault::Stop);
+        let _ = run(&volume, &case.patch);
+        volume.restart();
+        let mut tree = volume.snapshot().unwrap();
+        tree.retain(|path, _| path.starts_with(b".ipjournal"));
+        tree.extend(old.clone());
+        let volume = SimVolume::new(&tree, false);
+        match run(&volume, &case.patch) {
+            Ok(_) => assert!(volume.snapshot().unwrap() == case.expected, "after {operations}"),
+            Err(error) => {
+                assert!(error.to_string().ends_with(".ipjournal"), "after {operations}: {error}");
+                told += 1;
+            }
+        }
+    }
+    assert!(told > 30);
+}
+
+#[test]
 #[cfg(target_os = "linux")]
 fn names_that_differ_only_in_case_are_refused_where_that_is_ignored() {
     let pair = Pair::new();

@@ -94,8 +94,11 @@ impl Sink {
         match &existing {
             Some(found) if found.is_dir() => return Err(io::ErrorKind::IsADirectory.into()),
             Some(found) if storage::is_block_device(found) => {
-                return storage::open_exclusive(File::options().read(true).write(true), path)
-                    .map(Self::Device);
+                let device = storage::open_exclusive(File::options().read(true).write(true), path)?;
+                if storage::is_read_only_device(&device) {
+                    return Err(io::Error::other("it is a read-only device; choose another"));
+                }
+                return Ok(Self::Device(device));
             }
             Some(found) if !found.is_file() => {
                 return Ok(Self::Stream(Box::new(File::options().write(true).open(path)?)));

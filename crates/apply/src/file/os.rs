@@ -141,7 +141,7 @@ impl Locked {
     /// The default place of the journal: beside the real name, or beside a hard link in the same
     /// directory if a run through that name has left one.
     pub fn journal_path(&self, path: &Path) -> Result<PathBuf, Cause> {
-        let real = fs::canonicalize(path).map_err(failed("resolve", path))?;
+        let real = storage::real_path(path).map_err(failed("resolve", path))?;
         let through_link = || {
             let names = fs::read_dir(real.parent()?).ok()?.flatten().map(|entry| entry.path());
             let links = names.filter(|name| self.is_at(name));
@@ -163,6 +163,6 @@ fn journal_beside(path: &Path) -> PathBuf {
 
 /// The journal that lies beside the file at `path`, if there is one. This takes no lock.
 pub fn journal_of(path: &Path) -> Option<PathBuf> {
-    let journal = journal_beside(&path.canonicalize().ok()?);
+    let journal = journal_beside(&storage::real_path(path).ok()?);
     journal.metadata().is_ok_and(|found| found.len() > 0).then_some(journal)
 }

@@ -212,26 +212,6 @@ pub fn holes(file: &File, size: u64) -> impl Iterator<Item = Range<u64>> {
     std::iter::from_fn(move || kernel::next_hole(file, at..size).inspect(|hole| at = hole.end))
 }
 
-/// Drops a file's clean pages, unless some process has them mapped.
-pub fn drop_cache(file: &File) {
-    #[cfg(target_os = "linux")]
-    let _ = rustix::fs::fadvise(file, 0, None, rustix::fs::Advice::DontNeed);
-    let _ = file;
-}
-
-/// Whether these are two names of one file. False on Windows: use [`Identity`].
-pub fn is_same_file(a: &Metadata, b: &Metadata) -> bool {
-    super::Stamp::of(a).is_same_file(&super::Stamp::of(b)) == Some(true)
-}
-
-/// The number of names that a file has. One on Windows: use [`link_count`].
-pub fn links(_metadata: &Metadata) -> u64 {
-    #[cfg(unix)]
-    return std::os::unix::fs::MetadataExt::nlink(_metadata);
-    #[cfg(windows)]
-    return 1;
-}
-
 fn retry<T>(mut call: impl FnMut() -> io::Result<T>) -> io::Result<T> {
     loop {
         match call() {

@@ -65,8 +65,8 @@ fn an_input_that_shrinks_is_named() {
 
 #[test]
 fn an_unusable_temporary_folder_is_named() {
-    let folder = Folder::new("old");
-    folder.write("new", lines(0));
+    let folder = Folder::new(&lines(300_000)[..50_000]);
+    folder.write("new", &lines(0)[..50_000]);
     folder.expect("ipdiff --fast f new -o p", 0, "");
     for command in [
         "cat new | ipdiff f -",
@@ -79,8 +79,8 @@ fn an_unusable_temporary_folder_is_named() {
         let missing =
             "temporary folder /no/such: No such file or directory (os error 2); set TMPDIR";
         folder.expect(&run("export TMPDIR=/no/such"), 1, missing);
-        // No file can grow, as on a full disk.
-        folder.expect(&run("ulimit -f 0"), 1, "; set TMPDIR");
+        // No file can grow far, as on a full disk.
+        folder.expect(&run("ulimit -f 16"), 1, "; set TMPDIR");
     }
 }
 

@@ -122,12 +122,11 @@ fn a_locked_target_is_refused() {
 #[cfg(target_os = "linux")]
 fn a_running_program_is_refused() {
     let scene = Scene::small();
-    let program = std::env::current_exe().unwrap();
-    scene.run(
-        &[OsStr::new("--check"), program.as_os_str(), OsStr::new("patch")],
-        1,
-        "running program",
-    );
+    // A copy of the shell runs ippatch on itself. This test's own program may be an emulated one.
+    let script = r#"cp /bin/sh sh && ./sh -c '"$0" --check sh patch; exit $?' "$0""#;
+    let mut shell = std::process::Command::new("sh");
+    shell.current_dir(&scene.directory).args(["-c", script, env!("CARGO_BIN_EXE_ippatch")]);
+    crate::expect(shell.output().unwrap(), 1, "running program");
 }
 
 #[test]

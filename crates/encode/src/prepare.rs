@@ -23,6 +23,8 @@ pub(crate) struct Prepared {
     finds_fills: bool,
     /// About how many symbols the codec will have to model.
     pub symbols: u64,
+    /// The literals that it will not.
+    pub stored: u64,
 }
 
 impl Prepared {
@@ -50,6 +52,11 @@ impl Prepared {
                         writer.add(command, bytes, flag);
                     }
                 })?,
+                Op::Copy { .. } | Op::Repeat { .. } if writer.needs_version() => {
+                    pair.with_new(command.writes(), |bytes| {
+                        writer.copy_of(bytes, command, flag, &self.corrections, index);
+                    })?;
+                }
                 _ => writer.copy(command, flag, &self.corrections, index),
             }
         }
@@ -99,6 +106,7 @@ impl<'a> Preparer<'a> {
                 }
             } else if matches!(command.op, Op::Add { .. }) {
                 flag = is_noise(&self.files.new.get(command.writes()));
+                prepared.stored += if flag { command.len } else { 0 };
                 prepared.symbols += if flag { command.len / 8 } else { command.len };
             }
             prepared.corrections.push(expected, actual, mode.carry, common_prefix);

@@ -149,10 +149,17 @@ impl Cursor {
     }
 }
 
-/// The hint for the digit at `index` of a run of `len` corrections ("Corrections").
+/// The hint for the digit at `index` of a run of `len` corrections, and at offset `at` of the version
+/// ("Corrections").
 #[inline]
-pub(crate) fn digit_hint(index: u32, len: u32) -> u32 {
-    index.min(3) | len.min(5) << 2
+pub(crate) fn digit_hint(index: u32, len: u32, at: u32) -> u32 {
+    index.min(3) | len.min(5) << 2 | if cfg!(feature = "std") { (at & 7) << 5 } else { 0 }
+}
+
+/// The hint for a gap or a run that begins at offset `at`, with `left` bytes of its command to come.
+#[inline]
+pub(crate) fn stretch_hint(at: u32, left: u32) -> u32 {
+    if cfg!(feature = "std") { at & 7 | (left | 1).ilog2() << 3 } else { position_hint(at) }
 }
 
 /// The hint for a symbol that belongs to offset `at` of the version.

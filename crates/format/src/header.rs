@@ -36,6 +36,16 @@ pub enum Codec {
         /// The number of contexts.
         depth: u8,
     },
+    /// A range coder that mixes logits a nibble at a time, and sees the version. Only for a script.
+    #[cfg(feature = "std")]
+    Mixing {
+        /// The contexts share `1 << table_bits` slots of 32 bytes.
+        table_bits: u8,
+        /// The number of contexts.
+        depth: u8,
+        /// Up to `(1 << priming_bits) - 1` copied bytes are learnt before each add.
+        priming_bits: u8,
+    },
 }
 
 /// Everything that an applier must know before it begins.
@@ -49,9 +59,9 @@ pub struct Header {
     pub old_size: u64,
     /// The size of the version.
     pub new_size: u64,
-    /// The [`hash`] of the reference.
+    /// The [`hash`](crate::hash) of the reference.
     pub old_hash: u64,
-    /// The [`hash`] of the version.
+    /// The [`hash`](crate::hash) of the version.
     pub new_hash: u64,
     /// The storage that the patch is planned for.
     pub layout: Layout,
@@ -143,6 +153,8 @@ impl Header {
     pub const fn reader_memory(&self) -> usize {
         let codec = match self.codec {
             Codec::None => 0,
+            #[cfg(feature = "std")]
+            Codec::Mixing { .. } => 0,
             // The streams of a block, and one of them still packed.
             Codec::Zstd { block_bits } => 2 << block_bits,
             Codec::Adaptive { table_bits, depth } => adaptive::memory(table_bits, depth),
@@ -163,9 +175,22 @@ impl Header {
         self.reader_memory() + Self::FLASH_BUFFER
     }
 
+    /// The memory that a reader allocates for itself: for each of the mixing codec's slots 32 bytes
+    /// and 24 for each of two matchers, and four times the bytes that it may learn at once.
+    pub const fn model_memory(&self) -> usize {
+        match self.codec {
+            #[cfg(feature = "std")]
+            Codec::Mixing { table_bits, priming_bits, .. } => {
+                (80 << table_bits) + (4 << priming_bits)
+            }
+            _ => 0,
+        }
+    }
+
     /// The least memory in which the patch can be applied.
     pub const fn apply_memory(&self) -> usize {
         self.reader_memory()
+            + self.model_memory()
             + match self.layout {
                 Layout::Flash => Self::FLASH_BUFFER,
                 // A command before and after prediction, and the step's output.
@@ -177,6 +202,10 @@ impl Header {
     pub fn is_valid(&self) -> bool {
         let codec = match self.codec {
             Codec::None => true,
+            #[cfg(feature = "std")]
+            Codec::Mixing { table_bits, depth, priming_bits } => {
+                matches!((table_bits, depth, priming_bits), (8..=24, 1..=8, ..=20))
+            }
             Codec::Zstd { block_bits } => matches!(block_bits, 8..=26),
             Codec::Adaptive { table_bits, depth } => {
                 matches!((table_bits, usize::from(depth)), (8..=24, 1..=adaptive::MAX_DEPTH))
@@ -215,6 +244,10 @@ impl Header {
                 (0, 0, 0) => Codec::None,
                 (1, block_bits, 0) => Codec::Zstd { block_bits },
                 (2, table_bits, depth) => Codec::Adaptive { table_bits, depth },
+                #[cfg(feature = "std")]
+                (3, table_bits, both) => {
+                    Codec::Mixing { table_bits, depth: both % 8 + 1, priming_bits: both / 8 }
+                }
                 _ => return Err(Error::Unsupported),
             },
             scratch: fields.scratch as u32,
@@ -234,6 +267,9 @@ impl Header {
             Codec::None => (0, 0, 0),
             Codec::Zstd { block_bits } => (1, block_bits, 0),
             Codec::Adaptive { table_bits, depth } => (2, table_bits, depth),
+            Codec::Mixing { table_bits, depth, priming_bits } => {
+                (3, table_bits, (priming_bits << 3) | (depth.wrapping_sub(1) % 8))
+            }
         };
         let fields = Fields {
             features: self.predictors.bits().into(),

@@ -73,6 +73,10 @@ impl Header {
 
     /// Whether the version has this layout, codec and predictors, and this build reads them.
     pub(crate) const fn is_supported(&self) -> bool {
+        #[cfg(feature = "std")]
+        if matches!(self.codec, Codec::Mixing { .. }) && !self.has_script() {
+            return false;
+        }
         let layout = !matches!((self.version, self.layout), (Version::V1, Layout::Sweep));
         let needs_std = self.has_script() || matches!(self.codec, Codec::Zstd { .. });
         layout

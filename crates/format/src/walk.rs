@@ -274,7 +274,7 @@ impl<'m> Walk<'m> {
 
 fn fixed_memory(header: crate::Header) -> u64 {
     let index = u64::from(header.map_entries.saturating_sub(FREE_ENTRIES)) * INDEX_COST;
-    header.reader_memory() as u64 + index
+    (header.reader_memory() + header.model_memory()) as u64 + index
 }
 
 fn afford(resource: Resource, needed: u64, allowed: u64) -> Result<(), Stop> {

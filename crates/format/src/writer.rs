@@ -4,9 +4,9 @@ use std::io::{self, Write};
 
 use crate::codec::{Encoder, Kind};
 use crate::frame::FrameWriter;
-use crate::grammar::{Cursor, RECENT, Sources, code, digit_hint, position_hint};
+use crate::grammar::{Cursor, RECENT, Sources, code, digit_hint, stretch_hint};
 use crate::number::zigzag;
-use crate::{Command, Corrections, Entry, Extension, Header, Mode, Op, Spool};
+use crate::{Codec, Command, Corrections, Entry, Extension, Header, Mode, Op, Spool};
 
 /// A patch being written.
 ///
@@ -104,6 +104,24 @@ impl<W: Write> Writer<W> {
 
     /// Writes a copy, repeat or restore with the corrections that were pushed as number `index`.
     pub fn copy(&mut self, command: &Command, predicted: bool, all: &Corrections, index: usize) {
+        self.copy_of(&[], command, predicted, all, index);
+    }
+
+    /// Whether the codec learns from the version. Then every copy and repeat, an exact one too, must
+    /// be written with [`Self::copy_of`].
+    pub fn needs_version(&self) -> bool {
+        matches!(self.header.codec, Codec::Mixing { .. })
+    }
+
+    /// As [`Self::copy`], for a command that makes the bytes `version`.
+    pub fn copy_of(
+        &mut self,
+        version: &[u8],
+        command: &Command,
+        predicted: bool,
+        all: &Corrections,
+        index: usize,
+    ) {
         let (runs, digits) = all.of(index);
         let flags = if predicted { code::PREDICTED } else { 0 }
             | if runs.is_empty() { 0 } else { code::CORRECTED };
@@ -115,19 +133,24 @@ impl<W: Write> Writer<W> {
             self.modes.0 = wanted;
         }
         self.head(command, flags);
-        let (mut at, mut digits) = (command.to as u32, digits.iter());
+        let (start, len, mut digits) = (command.to as u32, command.len as u32, digits.iter());
+        let hint = |done: u32| stretch_hint(start.wrapping_add(done), len.saturating_sub(done));
+        let (mut done, mut shown) = (0, 0);
         for run in runs {
-            self.encoder.number(Kind::Gap, position_hint(at), u64::from(run.gap) + 1);
-            at = at.wrapping_add(run.gap);
-            self.encoder.number(Kind::Run, position_hint(at), u64::from(run.len) - 1);
+            self.encoder.number(Kind::Gap, hint(done), u64::from(run.gap) + 1);
+            done += run.gap;
+            self.encoder.number(Kind::Run, hint(done), u64::from(run.len) - 1);
             for (index, &digit) in (0..run.len).zip(&mut digits) {
-                self.encoder.byte(Kind::Digit, digit_hint(index, run.len), digit);
+                self.encoder.follow(version.get(shown..done as usize).unwrap_or_default());
+                let hint = digit_hint(index, run.len, start.wrapping_add(done));
+                self.encoder.byte(Kind::Digit, hint, digit);
+                (shown, done) = (done as usize, done + 1);
             }
-            at = at.wrapping_add(run.len);
         }
-        if !runs.is_empty() && at != command.end() as u32 {
-            self.encoder.number(Kind::Gap, position_hint(at), 0);
+        if !runs.is_empty() && done != len {
+            self.encoder.number(Kind::Gap, hint(done), 0);
         }
+        self.encoder.follow(version.get(shown..).unwrap_or_default());
     }
 
     /// Ends a step, which must have a command.

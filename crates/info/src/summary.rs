@@ -152,7 +152,7 @@ impl Summary {
             copied_bytes: stayed + moved + corrected,
             added_bytes: added + lost,
             apply_memory: if header.has_script() {
-                header.apply_memory() - header.reader_memory() + tally.memory as usize
+                3 * header.step_size() + tally.memory as usize
             } else if header.is_for_slots() {
                 header.flash_memory()
             } else {
@@ -165,6 +165,7 @@ impl Summary {
                 Codec::None => "none",
                 Codec::Zstd { .. } => "zstd",
                 Codec::Adaptive { .. } => "adaptive",
+                Codec::Mixing { .. } => "mixing",
             },
             predictors: in_use.map(|&(_, name)| name).collect(),
             map_entries: header.map_entries.into(),

@@ -123,10 +123,9 @@ impl<'a> Sweep<'a> {
         loop {
             self.stride = first..first + count;
             self.find_endangered();
-            let cost = rest[count - 1].total_cost - spent;
             let has_room = self.has_room();
             let ranges = self.endangered.len() as u64 * RANGE_COST;
-            if count == 1 || has_room && ranges <= cost.max(self.geometry.budget) {
+            if count == 1 || has_room && ranges <= self.geometry.budget {
                 return Some(self.stride.end as u64);
             }
             count /= 2;

@@ -3,7 +3,8 @@
 use ipdelta_apply::file::sim::SimDisk;
 use ipdelta_apply::file::{Error, Options, Patch, Report};
 use ipdelta_format::predict::Predictors;
-use ipdelta_format::{Codec, Command, Header, Layout, Op, Version, Writer, hash};
+use ipdelta_format::{Codec, Command, Corrections, Header, Layout, Op, Version, Writer, hash};
+use ipdelta_host::kernels::common_prefix;
 use ipdelta_plan::{Delta, Plan};
 
 /// A xorshift generator.
@@ -188,6 +189,39 @@ pub fn shuffle(size: u64, pieces: u64, options: ipdelta_convert::Options) -> Cas
     Case::new("shuffle", [size; 2], &order.iter().map(copy).collect::<Vec<_>>(), options)
 }
 
+/// A sweep with adds and corrections, whose codec learns from the bytes that it has made.
+pub fn mixed() -> Case {
+    let commands = [
+        Command::copy(150, 0, 100),
+        Command::add(100, 30),
+        Command::fill(7, 130, 10),
+        Command::copy(0, 140, 120),
+        Command::add(260, 20),
+    ];
+    let mut case = Case::new("mixed", [250, 280], &commands, tiny(Layout::Sweep, 0));
+    (0..100).chain(140..260).step_by(9).for_each(|at| case.new[at] ^= 0x11);
+    let codec = Codec::Mixing { table_bits: 8, depth: 8, priming_bits: 4 };
+    let header = Header { codec, ..header(&case.plan, &case.old, &case.new) };
+    let mut writer = Writer::new(&header, &Default::default(), 1, Vec::new()).unwrap();
+    for step in &case.plan.steps {
+        for command in step {
+            let made = &case.new[command.to as usize..command.end() as usize];
+            match command.op {
+                Op::Add { .. } => writer.add(command, made, false),
+                Op::Copy { from } => {
+                    let mut corrections = Corrections::default();
+                    let source = &case.old[from as usize..][..made.len()];
+                    corrections.push(source, made, false, common_prefix);
+                    writer.copy_of(made, command, false, &corrections, 0);
+                }
+                _ => writer.command(command),
+            }
+        }
+        writer.end_step().unwrap();
+    }
+    Case { patch: writer.finish().unwrap(), ..case }
+}
+
 pub fn hard_cases() -> Vec<Case> {
     let (in_place, sweep) = (tiny(Layout::InPlace, 0), tiny(Layout::Sweep, 0));
     let with_gaps = [Command::copy(9, 3, 40), Command::add(50, 2), Command::copy(44, 60, 90)];
@@ -215,6 +249,7 @@ pub fn hard_cases() -> Vec<Case> {
             ..Case::new("edit-from-the-tail", [200, 60], &[Command::copy(110, 0, 60)], in_place)
         },
         shuffle(330, 9, sweep),
+        mixed(),
         Case::new(
             "growing-sweep",
             [200, 330],

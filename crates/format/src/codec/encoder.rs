@@ -2,7 +2,7 @@
 
 use std::io::{self, Read, Seek, Write};
 
-use super::{Kind, adaptive, blocks};
+use super::{Kind, adaptive, blocks, mixing};
 use crate::frame::FrameWriter;
 use crate::grammar::position_hint;
 use crate::{Codec, Header, number};
@@ -15,6 +15,7 @@ enum State {
     None,
     Zstd(Box<blocks::Packer>),
     Adaptive(Box<adaptive::Encoder>),
+    Mixing(Box<mixing::Encoder>),
 }
 
 /// Turns symbols into payload.
@@ -35,6 +36,10 @@ impl Coder {
             Codec::Adaptive { table_bits, depth } => {
                 State::Adaptive(Box::new(adaptive::Encoder::new(table_bits, depth)))
             }
+            Codec::Mixing { table_bits, depth, priming_bits } => {
+                let shape = mixing::Shape { table_bits, depth, priming_bits };
+                State::Mixing(Box::new(mixing::Encoder::new(shape)))
+            }
         };
         Self { state, payload: Vec::new(), digit_bytes: 0 }
     }
@@ -45,7 +50,10 @@ impl Coder {
         match &mut self.state {
             State::None => self.payload.push(byte),
             State::Zstd(packer) => return packer.byte(kind, byte),
-            State::Adaptive(encoder) => encoder.byte(kind, hint, byte, &mut self.payload),
+            State::Adaptive(encoder) => {
+                encoder.byte(kind, kind.narrow(hint), byte, &mut self.payload)
+            }
+            State::Mixing(encoder) => encoder.byte(kind, hint, byte, &mut self.payload),
         }
         if kind == Kind::Digit {
             self.digit_bytes += (self.payload.len() - before) as u64;
@@ -78,6 +86,7 @@ impl Coder {
             State::None => {}
             State::Zstd(packer) => self.digit_bytes += packer.finish(&mut self.payload)?,
             State::Adaptive(encoder) => encoder.finish(&mut self.payload),
+            State::Mixing(encoder) => encoder.finish(&mut self.payload),
         }
         Ok((self.payload, self.digit_bytes))
     }
@@ -142,6 +151,16 @@ impl<W: Write> Encoder<W> {
     /// Writes literals for the offset whose low bits are `at`.
     pub fn bytes(&mut self, kind: Kind, at: u32, bytes: &[u8]) {
         self.coder_of(kind).bytes(kind, at, bytes);
+    }
+
+    /// Shows the codec the next bytes that a copy or a repeat makes.
+    #[inline]
+    pub fn follow(&mut self, bytes: &[u8]) {
+        if let Some(Content { coder: Coder { state: State::Mixing(encoder), .. }, .. }) =
+            &mut self.content
+        {
+            encoder.follow(bytes);
+        }
     }
 
     pub fn flush(&mut self) -> io::Result<()> {

@@ -2,13 +2,15 @@
 //! "Symbols").
 //!
 //! A symbol is a byte with a [`Kind`] and a *hint*: a little of what the grammar knows at that
-//! point. Neither ever depends on the files, so a patch decodes on its own.
+//! point. Neither depends on the files, so the commands of a patch decode on their own.
 
 pub(crate) mod adaptive;
 #[cfg(feature = "std")]
 mod blocks;
 #[cfg(feature = "std")]
 mod encoder;
+#[cfg(feature = "std")]
+mod mixing;
 mod replay;
 
 #[cfg(feature = "std")]
@@ -51,6 +53,16 @@ pub(crate) enum Kind {
 pub(crate) const KINDS: usize = Kind::Stored as usize + 1;
 
 impl Kind {
+    /// The part of a hint that the adaptive codec takes. A device knows no other.
+    #[inline(always)]
+    fn narrow(self, hint: u32) -> u32 {
+        match self {
+            Self::Gap | Self::Run if cfg!(feature = "std") => hint & 3,
+            Self::Digit if cfg!(feature = "std") => hint & 31,
+            _ => hint,
+        }
+    }
+
     /// Whether a script leaves symbols of this kind to the content.
     #[cfg(feature = "std")]
     #[inline]
@@ -97,6 +109,8 @@ enum State<'m> {
     #[cfg(feature = "std")]
     Zstd(Box<blocks::Unpacker<'m>>),
     Adaptive(adaptive::Decoder<'m>),
+    #[cfg(feature = "std")]
+    Mixing(Box<mixing::Decoder>),
 }
 
 /// Yields symbols. As with its frames, errors are kept for [`FrameReader::status`].
@@ -125,6 +139,11 @@ impl<'m, S: Source> Decoder<'m, S> {
             Codec::Zstd { block_bits } => {
                 let memory = bytemuck::cast_slice_mut(memory);
                 State::Zstd(Box::new(blocks::Unpacker::new(block_bits, memory)))
+            }
+            #[cfg(feature = "std")]
+            Codec::Mixing { table_bits, depth, priming_bits } => {
+                let shape = mixing::Shape { table_bits, depth, priming_bits };
+                State::Mixing(Box::new(mixing::Decoder::new(shape, &mut frames)))
             }
             _ => State::None,
         };
@@ -184,7 +203,9 @@ impl<'m, S: Source> Decoder<'m, S> {
         #[cfg(feature = "std")]
         let before = self.frames.consumed();
         let byte = match &mut self.state {
-            State::Adaptive(decoder) => decoder.byte(kind, hint, &mut self.frames),
+            State::Adaptive(decoder) => decoder.byte(kind, kind.narrow(hint), &mut self.frames),
+            #[cfg(feature = "std")]
+            State::Mixing(decoder) => Some(decoder.byte(kind, hint, &mut self.frames)),
             // "Codec 0: none".
             _ => Some(self.frames.byte()).filter(|_| !self.frames.is_stalled()),
         };
@@ -259,13 +280,17 @@ impl<'m, S: Source> Decoder<'m, S> {
     #[cfg(feature = "std")]
     #[inline]
     pub fn needs_version(&self) -> bool {
-        false
+        matches!((&self.tape, &self.state), (Tape::Playing(_), State::Mixing(_)))
     }
 
     /// Shows the codec the next bytes that a copy or a repeat has made.
     #[cfg(feature = "std")]
     #[inline]
-    pub fn follow(&mut self, _bytes: &[u8]) {}
+    pub fn follow(&mut self, bytes: &[u8]) {
+        if let State::Mixing(decoder) = &mut self.state {
+            decoder.follow(bytes);
+        }
+    }
 
     /// Checks that no symbol and no payload is left.
     pub fn finish(&self) -> Result<(), Flaw> {

@@ -2,7 +2,7 @@
 
 use super::Reader;
 use crate::codec::Kind;
-use crate::grammar::{code, digit_hint, position_hint};
+use crate::grammar::{code, digit_hint, position_hint, stretch_hint};
 use crate::{Command, Error, Flaw, Source};
 
 /// What is left to read of the current command's literals or corrections.
@@ -103,7 +103,7 @@ impl<S: Source> Reader<'_, S> {
         if body.gap > 0 {
             body.gap -= count;
         } else {
-            let hint = digit_hint(body.done, body.run);
+            let hint = digit_hint(body.done, body.run, body.at);
             sum += i32::from(self.decoder.byte(Kind::Digit, hint) as i8);
             self.decoder.commit()?;
             body.done += 1;
@@ -127,9 +127,13 @@ impl<S: Source> Reader<'_, S> {
     #[inline]
     fn read_run(&mut self) -> Result<(), Flaw> {
         let Body { at, left, .. } = self.body;
-        let (gap, run) = match self.count(Kind::Gap, position_hint(at)).checked_sub(1) {
+        let (gap, run) = match self.count(Kind::Gap, stretch_hint(at, left)).checked_sub(1) {
             None => (left, 0),
-            Some(gap) => (gap, self.count(Kind::Run, position_hint(at.wrapping_add(gap))) + 1),
+            Some(gap) => (
+                gap,
+                self.count(Kind::Run, stretch_hint(at.wrapping_add(gap), left.saturating_sub(gap)))
+                    + 1,
+            ),
         };
         self.decoder.commit()?;
         if gap + run > left {

@@ -17,8 +17,8 @@ TIMED_TOOLS = [
     ("ipdiff", "default", "default"),
     ("ipdiff --best", "best", "best"),
     ("zstd -3", "default", "zstd-3"),
-    ("xdelta3 -9", "default", "xdelta3-9"),
-    ("bsdiff", "best", "bsdiff"),
+    ("xdelta3 -9", "peers", "xdelta3-9"),
+    ("bsdiff", "peers", "bsdiff"),
 ]
 # Peers of which only the size is known.
 LEVELS = {"zstd -19": "zstd-19", "HDiffPatch": "hdiffz-lzma2"}
@@ -106,6 +106,8 @@ def draw(results: Record) -> str | None:
 
     points = {}
     for label, section, tool in TIMED_TOOLS:
+        if not results.get(section, {}).keys() >= set(pairs):
+            continue
         records = [results[section][pair][tool] for pair in pairs]
         stopped = " (or slower)" if any("size" not in record for record in records) else ""
         points[label + stopped] = mean(r["seconds"] for r in records), relative(tool, section)

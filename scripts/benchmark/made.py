@@ -17,7 +17,9 @@ BLOCKS = 640
 MOVES = [(600, 10), (20, 630), (250, 520), (515, 300), (639, 0), (500, 560), (530, 100), (5, 513)]
 
 
-def make_pair(rig: Rig, name: str, old: Iterable[bytes], new: Iterable[bytes]) -> Pair:
+def make_pair(
+    rig: Rig, name: str, old: Iterable[bytes | memoryview], new: Iterable[bytes | memoryview]
+) -> Pair:
     pair = Pair.at(rig.work / "made" / name)
     pair.old.parent.mkdir(parents=True)
     for path, pieces in ((pair.old, old), (pair.new, new)):
@@ -87,7 +89,6 @@ def report_scale(results: Record) -> Report:
         "patch": size("diff"),
         "in moved blocks": shown(lambda _, record: record["moved"], ","),
         "not found": shown(lambda _, record: record["bytes"]["added"], ","),
-        "lost to cycles": shown(lambda _, record: record["bytes"]["lost"], ","),
     }
 
     def memory(_: str, record: Record) -> float:
@@ -136,13 +137,12 @@ def report_repeats(results: Record) -> Report:
     def pace(_: str, record: Record) -> float:
         return float(1e9 * record["diff"]["seconds"] / record["new_size"])
 
-    columns = {"`ipdiff`": cost("diff"), "ns a byte": shown(pace), "patch": size("diff")}
     what = "Runs and repeated pages: time a byte / exe-node's, worst"
     target = Target(what, None, 1)
     if "exe-node" in records:
         node = pace("exe-node", records["exe-node"])
         target = Over(records, REPEATS).target(what, lambda paces: max(paces) / node, pace, 1)
-    return Report([Over(records, ["exe-node", *REPEATS]).table(columns)], [target])
+    return Report(targets=[target])
 
 
 RANDOM = {"random-1k": 1 << 10, "random-100k": 100 << 10, "random-8m": 8 * MIB}
@@ -173,10 +173,8 @@ def report_unrelated(results: Record) -> Report:
     def excess(_: str, record: Record) -> float:
         return float(max(record[label]["size"] for label in EFFORTS) - 1.001 * record["new_size"])
 
-    columns = {"new file": shown(lambda _, record: record["new_size"], ",")}
-    columns |= {label: size(label) for label in EFFORTS}
     what = "Unrelated data: patch less 100.1% of the new file, worst"
-    return Report([every.table(columns)], [every.target(what, max, excess, 100, unit=" bytes")])
+    return Report(targets=[every.target(what, max, excess, 100, unit=" bytes")])
 
 
 def measure_block(rig: Rig) -> Record:
@@ -196,15 +194,9 @@ def measure_block(rig: Rig) -> Record:
 def report_block(results: Record) -> Report:
     one = Over(results["block"], ["one-block"])
 
-    def count(key: str, _: str, record: Record) -> float:
-        return float(record["apply"]["stats"][key])
+    def written(_: str, record: Record) -> float:
+        stats = record["apply"]["stats"]
+        return float(stats["bytes_written"] + stats["journal_bytes_written"]) / 1024
 
-    counts = {"to the target": "bytes_written", "to the journal": "journal_bytes_written"}
-
-    def written(name: str, record: Record) -> float:
-        return sum(count(key, name, record) for key in counts.values()) / 1024
-
-    columns = {"`ipdiff`": cost("diff"), "patch": size("diff"), "`ippatch`": cost("apply")}
-    columns |= {f"bytes {to}": shown(partial(count, key), ",.0f") for to, key in counts.items()}
     what = "One changed block in 1 GiB: written, journal included"
-    return Report([one.table(columns)], [one.target(what, max, written, 64, "under", " KiB")])
+    return Report(targets=[one.target(what, max, written, 64, "under", " KiB")])

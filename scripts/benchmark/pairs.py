@@ -16,6 +16,8 @@ EXTRA = SCRIPTS / "pairs/extra.toml"
 # Times count on pairs of 4 MB and up, and slow algorithms run on those under 40 MB. The targets
 # name the pairs that this leaves out, so that they can tell a part of the corpus from all of it.
 FIRMWARE = [n for n, p in tomllib.loads(CORPUS.read_text()).items() if p["class"] == "firmware"]
+CORTEX_M = [name for name in FIRMWARE if name != "fw-esp32"]
+UNDER_10_MB = [*FIRMWARE, "exe-arm64-c", "data-js", "data-sqlite"]
 OVER_40_MB = ["exe-node", "data-tar", "image-ext4"]
 
 
@@ -25,6 +27,7 @@ def names(manifest: Path) -> list[str]:
 
 ALL = names(CORPUS)
 TIMED = [name for name in ALL if name not in FIRMWARE]
+OVER_10_MB = [name for name in ALL if name not in UNDER_10_MB]
 UNDER_40_MB = [name for name in ALL if name not in OVER_40_MB]
 
 
@@ -58,7 +61,7 @@ def peer_sizes(results: Record, pair: str) -> dict[str, int]:
     with (SCRIPTS / "pairs/peer-sizes.tsv").open() as file:
         row = next(row for row in csv.DictReader(file, delimiter="\t") if row["pair"] == pair)
     sizes = {peer: int(size) for peer, size in row.items() if size.isdigit()}
-    for section in ("default", "best"):
+    for section in ("default", "peers"):
         for tool, record in results.get(section, {}).get(pair, {}).items():
             if tool in row and "size" in record:
                 sizes[tool] = record["size"]

@@ -15,7 +15,9 @@ PUBLISHED = {"constant": ["3.6%", "6%"], "local-min": ["0.5%", "6%"], "trim": ["
 
 def measure_paper(rig: Rig) -> Record:
     def measure(pair: Pair) -> Record:
-        diff = partial(rig.ipdiff, pair, *ALGORITHMS["correcting"], "--codec", "none")
+        diff = partial(
+            rig.ipdiff, pair, *ALGORITHMS["correcting"], "--codec", "none", "--compat", "1"
+        )
         converted = {policy: diff("--policy", policy) for policy in POLICIES}
         return {"ordinary": diff("--no-convert")} | converted
 
@@ -67,8 +69,7 @@ def measure_algorithms(rig: Rig) -> Record:
 
 def report_algorithms(results: Record) -> Report:
     small = Over(results["algorithms"], UNDER_40_MB)
-    ways = [f"{algorithm}, {policy}" for algorithm in ALGORITHMS for policy in POLICIES]
     what = "Pairs under 40 MB that round-trip with every algorithm and policy"
     # A pair has a record only if all of its patches were applied and compared.
     target = small.target(what, sum, lambda *_: 1, len(UNDER_40_MB), "at least")
-    return Report([small.table({way: size(way) for way in ways})], [target])
+    return Report(targets=[target])

@@ -63,6 +63,14 @@ def run(*command: Word, limit: float = 900) -> Record:
     return {"seconds": seconds, "memory": int(kilobytes) * 1024}
 
 
+def within(limit: float, entrant: Callable[[float], Record]) -> Record:
+    """Runs a slow entrant once. If it is stopped, its `seconds` are a lower bound."""
+    try:
+        return entrant(limit)
+    except TooSlow:
+        return {"seconds": limit}
+
+
 def race(entrants: Mapping[str, Callable[[], Record]]) -> dict[str, Record]:
     """Runs the entrants in turn, the quick ones repeatedly, so that all meet the same noise.
 

@@ -13,6 +13,12 @@ from .pairs import Pair, fetch
 from .process import Failed, Record, Word, run
 
 ZSTD = ["zstd", "-q", "-f", "--long=31"]
+# The settings of `hdiffz-lzma2`. Like ipdiff, it checks its patch.
+HDIFFPATCH = """
+import pathlib, sys, hdiffpatch
+old, new = (pathlib.Path(name).read_bytes() for name in sys.argv[1:])
+hdiffpatch.diff(old, new, hdiffpatch.Lzma2Config(9, 24, 2), big_cache_match=True)
+"""
 
 
 def peer_commands(peer: str, pair: Pair, patch: Path, out: Path) -> tuple[list[Word], list[Word]]:
@@ -45,6 +51,10 @@ class Rig:
     chosen: list[str]
     # Made-up pairs are this many times smaller than the targets ask.
     shrink: int
+    # The commands of an earlier release, to compare with.
+    release: Path | None = None
+    # Patches of real pairs that several sections need, by pair and options.
+    kept: dict[tuple[str, ...], tuple[Record, bytes]] = field(default_factory=dict)
     failures: list[str] = field(default_factory=list)
     proven: set[tuple[Pair, bytes]] = field(default_factory=set)
 
@@ -91,6 +101,27 @@ class Rig:
                 self.ippatch(pair, self.patch, "--no-journal")
             self.proven.add(key)
         return record
+
+    def once(self, pair: Pair, *options: str) -> Record:
+        """As `ipdiff`, but a patch that an earlier section has made is not made again."""
+        if (pair.name, *options) not in self.kept:
+            self.keep(pair, self.ipdiff(pair, *options), *options)
+        record, patch = self.kept[pair.name, *options]
+        self.patch.write_bytes(patch)
+        return record
+
+    def keep(self, pair: Pair, record: Record, *options: str) -> Record:
+        self.kept[pair.name, *options] = record, self.patch.read_bytes()
+        return record
+
+    def hdiffpatch(self, pair: Pair, limit: float) -> Record:
+        """Times HDiffPatch's package, which is installed beside the work folder."""
+        python = self.work.parent / "venv/bin/python"
+        if not (done := python.with_name("installed")).exists():
+            run(sys.executable, "-m", "venv", python.parents[1])
+            run(python, "-m", "pip", "install", "-q", "hdiffpatch==2.6.0")
+            done.touch()
+        return run(python, "-c", HDIFFPATCH, pair.old, pair.new, limit=limit)
 
     def ippatch(self, pair: Pair, patch: Path, *options: str) -> Record:
         """Patches a fresh copy of the old file in place."""

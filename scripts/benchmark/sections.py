@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from . import made, paper, sizes, speed
+from . import made, paper, release, shuffles, sizes, speed
 from .process import Record
 from .report import Report, Target, table
 from .rig import Rig
@@ -19,6 +19,9 @@ SECTIONS = {
     "default": Section("The default and --fast", sizes.measure_default, sizes.report_default),
     "best": Section("The smallest patches", sizes.measure_best, sizes.report_best),
     "in-place": Section("What in place costs", sizes.measure_in_place, sizes.report_in_place),
+    "shuffles": Section("Shuffles", shuffles.measure, shuffles.report),
+    "release": Section("Against an earlier release", release.measure, release.report),
+    "peers": Section("xdelta3 and bsdiff", sizes.measure_peers, sizes.report_peers),
     "flash": Section("Flash", sizes.measure_flash, sizes.report_flash),
     "extra": Section("Other instruction sets", sizes.measure_extra, sizes.report_extra),
     "unrelated": Section("Unrelated data", made.measure_unrelated, made.report_unrelated),
@@ -31,6 +34,8 @@ SECTIONS = {
     "block": Section("One changed block", made.measure_block, made.report_block),
     "scale": Section("Five gibibytes", made.measure_scale, made.report_scale),
 }
+# The sections with the main targets on size and speed, in about ten minutes.
+MAIN = ["default", "best", "in-place", "shuffles", "apply", "memory", "release"]
 
 
 def blocks(saved: Record) -> dict[str, tuple[str, str]]:
@@ -51,4 +56,8 @@ def blocks(saved: Record) -> dict[str, tuple[str, str]]:
     return {
         "run": ("The run", "\n".join(origins)),
         "targets": ("Targets", table(heading, (target.row() for target in targets), "---")),
-    } | {name: (SECTIONS[name].heading, "\n\n".join(r.tables)) for name, r in reports.items()}
+    } | {
+        name: (SECTIONS[name].heading, "\n\n".join(r.tables))
+        for name, r in reports.items()
+        if r.tables
+    }

@@ -2,8 +2,9 @@
 
 import shlex
 from functools import partial
+from statistics import fmean
 
-from .pairs import ALL, TIMED, Pair
+from .pairs import ALL, OVER_10_MB, TIMED, Pair
 from .process import Failed, Record, race
 from .report import MIB, Over, Report, cost, mean, ratio, shown, size
 from .rig import Rig, peer_commands
@@ -11,7 +12,8 @@ from .rig import Rig, peer_commands
 
 def measure_apply(rig: Rig) -> Record:
     def measure(pair: Pair) -> Record:
-        rig.ipdiff(pair)
+        rig.once(pair)
+        parked = rig.ipinfo()["parked_bytes"]
         ours = rig.patch.rename(rig.work / "ours")
         rig.peer("zstd-3", pair)
         _, unzstd = peer_commands("zstd-3", pair, rig.patch, rig.target)
@@ -20,7 +22,7 @@ def measure_apply(rig: Rig) -> Record:
             line = f"{shlex.join(map(str, command))} && sync {shlex.quote(str(rig.target))}"
             return rig.write(pair, "sh", "-c", line)
 
-        return race(
+        return {"parked": parked} | race(
             {
                 "bare": partial(rig.ippatch, pair, ours, "--no-journal"),
                 "zstd": partial(synced, *unzstd),
@@ -35,6 +37,11 @@ def measure_apply(rig: Rig) -> Record:
 def report_apply(results: Record) -> Report:
     every, timed = Over(results["apply"], ALL), Over(results["apply"], TIMED)
     bare, journal = ratio("seconds", "bare", "zstd"), ratio("seconds", "journal", "cp")
+    large = Over(results["apply"], OVER_10_MB)
+
+    def logged(_: str, record: Record) -> float:
+        return float(record["journal"]["stats"]["journal_bytes_written"] / record["new_size"])
+
     columns = {
         "`ippatch --no-journal`": cost("bare"),
         "zstd -d, sync": cost("zstd"),
@@ -42,6 +49,8 @@ def report_apply(results: Record) -> Report:
         "`ippatch`": cost("journal"),
         "cp, sync": cost("cp"),
         "ratio to cp": shown(journal),
+        "parked / size": shown(lambda _, record: record["parked"] / record["new_size"]),
+        "journal / size": shown(logged),
     }
 
     def memory(_: str, record: Record) -> float:
@@ -52,7 +61,10 @@ def report_apply(results: Record) -> Report:
         [
             timed.target("`ippatch --no-journal` time / zstd -d and sync", mean, bare, 1),
             every.target("`ippatch --no-journal` memory, worst", max, memory, 32, "under", " MiB"),
-            timed.target("`ippatch` time / cp and sync", mean, journal, 3),
+            large.target("`ippatch` time / cp and sync, above 10 MB", mean, journal, 1.8),
+            large.target(
+                "Journal bytes for each of the target, above 10 MB, average", fmean, logged, 0.4
+            ),
         ],
     )
 
@@ -77,8 +89,9 @@ def measure_threads(rig: Rig) -> Record:
 def report_threads(results: Record) -> Report:
     node, gain = Over(results["threads"], ["exe-node"]), ratio("seconds", "1", "2")
     return Report(
-        [node.table({"`-j 1`": cost("1"), "`-j 2`": cost("2"), "speed-up": shown(gain)})],
-        [node.target("Speed-up from a second thread on exe-node", min, gain, 1.6, "at least")],
+        targets=[
+            node.target("Speed-up from a second thread on exe-node", min, gain, 1.6, "at least")
+        ],
     )
 
 
@@ -87,7 +100,8 @@ BOUNDS = ("64m", "256m")
 
 def measure_memory(rig: Rig) -> Record:
     def measure(pair: Pair) -> Record:
-        return {bound: rig.ipdiff(pair, "--max-memory", bound) for bound in BOUNDS}
+        bounded = {bound: rig.ipdiff(pair, "--max-memory", bound) for bound in BOUNDS}
+        return bounded | {"free": rig.once(pair)}
 
     return rig.each(rig.pairs(["exe-node", "image-ext4"]), measure)
 
@@ -97,10 +111,26 @@ def report_memory(results: Record) -> Report:
     columns = {f"`--max-memory {bound}`": cost(bound) for bound in BOUNDS}
     columns |= {f"patch at {bound}": size(bound) for bound in BOUNDS}
 
-    def memory(_: str, record: Record) -> float:
-        return float(record["64m"]["memory"] / MIB)
+    growth = ratio("size", "256m", "free")
+
+    def memory(bound: str, _: str, record: Record) -> float:
+        return float(record[bound]["memory"] / MIB)
 
     return Report(
         [large.table(columns)],
-        [large.target("Memory under `--max-memory 64m`, the least", max, memory, 64, unit=" MiB")],
+        [
+            large.target(
+                "Size under `--max-memory 256m` / with no bound, worst", max, growth, 1.15
+            ),
+            *(
+                large.target(
+                    f"Memory under `--max-memory {bound}`",
+                    max,
+                    partial(memory, bound),
+                    int(bound[:-1]),
+                    unit=" MiB",
+                )
+                for bound in BOUNDS
+            ),
+        ],
     )

@@ -5,7 +5,7 @@ import tempfile
 import unittest
 from pathlib import Path
 
-from benchmark import made, pairs, process, report
+from benchmark import made, pairs, process, report, shuffles
 from benchmark.rig import Rig
 
 
@@ -30,7 +30,7 @@ class Verdicts(unittest.TestCase):
         self.assertEqual(row({}), ["-", "not measured"])
 
     def test_a_measured_peer_replaces_the_recorded_one(self) -> None:
-        results = {"best": {"fw-m0-patch": {"best": {"size": 1}, "bsdiff": {"size": 7}}}}
+        results = {"peers": {"fw-m0-patch": {"best": {"size": 1}, "bsdiff": {"size": 7}}}}
         self.assertEqual(pairs.smallest_peer({}, "fw-m0-patch"), 6168)
         self.assertEqual(pairs.smallest_peer(results, "fw-m0-patch"), 7)
 
@@ -62,3 +62,9 @@ class Measuring(unittest.TestCase):
         data = bytes(range(64))
         blocks = list(made.blocks(data, len(data) * made.BLOCKS, range(made.BLOCKS)))
         self.assertEqual(len({block[:8] for block in blocks}), made.BLOCKS)
+
+    def test_a_shuffle_moves_bytes_and_loses_none(self) -> None:
+        for name in shuffles.KINDS:
+            old, new = (b"".join(parts) for parts in shuffles.shuffle(name, 1 << 16))
+            self.assertNotEqual(old, new, name)
+            self.assertEqual(sorted(old), sorted(new[-len(old) :]), name)

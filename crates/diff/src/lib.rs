@@ -12,7 +12,7 @@ mod correcting;
 mod greedy;
 mod matcher;
 
-pub use matcher::{Effort, Literals, find_repeats};
+pub use matcher::{Effort, Literals, find_repeats, match_again};
 
 use ipdelta_host::{Cancelled, Data, Monitor};
 use ipdelta_plan::Delta;
@@ -39,6 +39,9 @@ pub struct Options {
     pub effort: Effort,
     /// What the codec will make of literals.
     pub literals: Literals,
+    /// Whether the commands will run in write order, and the fields of tables be predicted, as in
+    /// format 2. No copy then costs a conflict, and the search goes further.
+    pub in_order: bool,
     /// The bytes that indexes may take. Less makes them sparser, never narrower.
     pub memory: u64,
     /// The commands that there is memory for. Beyond that, the shortest become adds.

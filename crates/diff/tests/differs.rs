@@ -11,6 +11,7 @@ fn options(algorithm: Algorithm) -> Options {
         algorithm,
         effort: Effort::Default,
         literals: Literals::Compressed,
+        in_order: false,
         memory: 1 << 28,
         commands: 1 << 20,
         monitor: Default::default(),
@@ -145,4 +146,21 @@ fn with_room_for_few_repeats_the_longest_are_kept() {
     };
     assert_eq!(repeats(1000).len(), 30);
     assert_eq!(repeats(2), [9, 9, 9]);
+}
+
+#[test]
+fn in_order_short_matches_survive_a_tight_bound() {
+    // In each 64 KiB, some 60 scraps of 16 bytes trade places.
+    let old = noise(7, 8 << 20);
+    let mut new = [&[1, 2, 3][..], &old].concat();
+    for part in new.chunks_exact_mut(1 << 16) {
+        part[3000..].as_chunks_mut::<16>().0[..60].reverse();
+    }
+    let moved = (new.len() as u64 >> 16) * 60 * 16;
+    let added = |in_order, memory| {
+        let options = Options { in_order, memory, ..options(Algorithm::Approximate) };
+        added(&diff(old[..].into(), new[..].into(), &options).unwrap())
+    };
+    assert!(added(true, 1 << 28) < moved / 20 && added(true, 2 << 20) < moved / 20);
+    assert!(added(false, 2 << 20) > moved / 2, "the bound is not tight");
 }

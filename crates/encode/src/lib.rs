@@ -11,14 +11,17 @@ mod check;
 mod codecs;
 mod device;
 mod fit;
+mod labels;
 mod learn;
 mod pair;
 mod prepare;
 mod settle;
+mod spaces;
 mod trial;
 mod votes;
 
 pub use check::{check, check_discarding};
+pub use labels::Labels;
 pub use pair::Pair;
 pub use settle::settle;
 
@@ -130,14 +133,12 @@ pub fn encode(
     let header = header(plan, hashes, options.version);
     let learned = match options.level {
         Level::Fast => Learned::default(),
-        _ => Learned::new(plan, files, options.memory),
+        _ => Learned::new(plan, files, &header, options.memory),
     };
     if let Some(ram) = options.ram {
         return Ok(out.write_all(&device::encode(plan, files, header, &learned, ram, options)?)?);
     }
-    let prediction = learned.fit(Header::MAX_MAP_ENTRIES as usize);
-    drop(learned);
-    let prediction = trial::worthwhile(prediction, plan, files, header, options.memory)?;
+    let prediction = trial::worthwhile(learned, plan, files, header, options.memory)?;
     sys::drop_free_pages();
     let job = Job {
         plan,

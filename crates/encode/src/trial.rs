@@ -11,31 +11,41 @@ use rayon::prelude::*;
 
 use crate::census::INSTRUCTION_SETS;
 use crate::codecs::most_block_bits;
-use crate::learn::Prediction;
+use crate::learn::{Learned, Prediction};
 use crate::{Error, Files, Job};
 
 /// About how many steps are tried.
 const SAMPLE: usize = 32;
 
-/// `full`, or its instruction sets alone, or nothing: whichever promises the smallest patch.
+/// Nothing; instruction sets alone; those with words; those with fields: as far as each has a map.
+fn candidates(mut learned: Learned) -> Vec<Prediction> {
+    let with_words = learned.fit(Header::MAX_MAP_ENTRIES as usize);
+    let mut code = with_words.clone();
+    code.keep_only(INSTRUCTION_SETS.into_iter().fold(Predictors::NONE, |a, b| a | b));
+    if !code.predictors().contains(Predictors::WASM) {
+        code.tables[Table::Absolute as usize].clear();
+    }
+    let has_map = |prediction: &Prediction| prediction.tables.iter().any(|table| !table.is_empty());
+    let mut candidates = vec![Prediction::default()];
+    if has_map(&with_words) {
+        candidates.extend([code, with_words]);
+    }
+    candidates.extend(learned.with_fields.take().filter(has_map));
+    candidates
+}
+
+/// The prediction that promises the smallest patch.
 pub(crate) fn worthwhile(
-    full: Prediction,
+    learned: Learned,
     plan: &Plan,
     files: Files,
     header: Header,
     memory: u64,
 ) -> Result<Prediction, Error> {
-    let without_data = |set| {
-        let mut fewer = full.clone();
-        fewer.keep_only(set);
-        fewer
-    };
-    let none = without_data(Predictors::NONE);
-    if full.tables.iter().all(Vec::is_empty) {
-        return Ok(none);
+    let candidates = candidates(learned);
+    if candidates.len() == 1 {
+        return Ok(Prediction::default());
     }
-    let mut code = without_data(INSTRUCTION_SETS.into_iter().fold(Predictors::NONE, |a, b| a | b));
-    code.tables[Table::Absolute as usize].clear();
     let spacing = plan.steps.len().div_ceil(SAMPLE.max(plan.steps.len() / 32));
     let copies = |step: &Vec<_>| -> Vec<_> {
         let is_copy = |command: &ipdelta_format::Command| matches!(command.op, Op::Copy { .. });
@@ -52,7 +62,7 @@ pub(crate) fn worthwhile(
             .write(header, 1, &[], &mut patch)
             .map(|()| patch.len())
     };
-    let estimates = [none, code, full].into_par_iter().map(|prediction| {
+    let estimates = candidates.into_par_iter().map(|prediction| {
         let map = size(&empty, &prediction)?;
         Ok((map + size(&sample, &prediction)?.saturating_sub(map) * spacing, prediction))
     });

@@ -24,7 +24,7 @@ pub(crate) const GOLDEN_RATIO: u32 = 0x9e37_79b1;
 const BATCH_BITS: u32 = 19;
 
 /// Popular targets get many equal votes. A small cache adds those up before they are sorted.
-struct Tally {
+pub(crate) struct Tally {
     cache: Vec<Ballot>,
     ballots: Vec<Ballot>,
 }
@@ -37,7 +37,7 @@ impl Tally {
     }
 
     #[inline]
-    fn count(&mut self, Vote { key, shift, change, .. }: Vote) {
+    pub fn count(&mut self, Vote { key, shift, change, .. }: Vote) {
         let hash = (key ^ (shift as u32).rotate_left(12)).wrapping_mul(GOLDEN_RATIO);
         let slot = &mut self.cache[(hash >> (32 - Self::CACHE_BITS)) as usize];
         if (slot.key, slot.shift) != (key, shift) || slot.count == u16::MAX {
@@ -68,28 +68,36 @@ pub(crate) fn inexact(plan: &Plan, files: Files) -> Vec<Vec<Command>> {
     batches.par_iter().map(|batch| batch.iter().filter(is_inexact).copied().collect()).collect()
 }
 
-/// The ballots for the absolute and the relative table, from one of every `thinning` batches.
+/// The ballots of each copy's `predictors`, as [`tally`] gives them.
 pub(crate) fn collect(
     batches: &[Vec<Command>],
     files: Files,
     thinning: usize,
     predictors: impl Fn(&Command) -> Predictors + Sync,
 ) -> [Vec<Ballot>; 2] {
-    let ballots =
-        batches.par_iter().step_by(thinning).with_max_len(1).filter(|batch| !batch.is_empty()).map(
-            |batch| {
-                let mut tallies = [Tally::new(), Tally::new()];
-                for copy in batch.iter().filter(|copy| !predictors(copy).is_empty()) {
-                    let source = files.source(copy).unwrap_or_default();
-                    let window = Window::new(copy, 0, &source);
-                    window.votes(predictors(copy), &files.new.get(copy.writes()), |vote| {
-                        tallies[vote.table as usize].count(vote);
-                    });
-                }
-                let [absolute, relative] = tallies.map(Tally::finish);
-                (absolute, relative)
-            },
-        );
+    tally(batches, thinning, |copy, tallies| {
+        if !predictors(copy).is_empty() {
+            let source = files.source(copy).unwrap_or_default();
+            let actual = files.new.get(copy.writes());
+            let count = |vote: Vote| tallies[vote.table as usize].count(vote);
+            Window::new(copy, 0, &source).votes(predictors(copy), &actual, count);
+        }
+    })
+}
+
+/// The ballots for the absolute and the relative table, from one of every `thinning` batches.
+pub(crate) fn tally(
+    batches: &[Vec<Command>],
+    thinning: usize,
+    count: impl Fn(&Command, &mut [Tally; 2]) + Sync,
+) -> [Vec<Ballot>; 2] {
+    let batches = batches.par_iter().step_by(thinning).with_max_len(1);
+    let ballots = batches.filter(|batch| !batch.is_empty()).map(|batch| {
+        let mut tallies = [Tally::new(), Tally::new()];
+        batch.iter().for_each(|copy| count(copy, &mut tallies));
+        let [absolute, relative] = tallies.map(Tally::finish);
+        (absolute, relative)
+    });
     let (absolute, relative): (Vec<_>, Vec<_>) = ballots.unzip();
     [absolute.concat(), relative.concat()]
 }

@@ -46,7 +46,7 @@ impl Version {
             (Self::V1, _) => 6,
             // The eighth bit of a mode is the carry, but for a script.
             (Self::V2, Layout::InPlace | Layout::Flash) => 7,
-            (Self::V2, Layout::Separate | Layout::Sweep) => 8,
+            (Self::V2, Layout::Separate | Layout::Sweep) => 9,
         };
         predictors.bits() as u32 >> count == 0
     }

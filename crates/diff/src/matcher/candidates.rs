@@ -2,11 +2,12 @@
 
 use std::ops::Range;
 
-use ipdelta_host::Data;
 use ipdelta_host::kernels::mismatches;
+use ipdelta_host::{Bytes, Data};
 use ipdelta_plan::Timeline;
 
 use super::index::Index;
+use super::resident::Resident;
 
 /// The bytes that are searched for in one batch, so that their cache misses overlap.
 pub(super) const GROUP: usize = 16;
@@ -18,6 +19,8 @@ pub(super) struct Sources<'a> {
     pub indexes: &'a [Index],
     /// If `data` is the version itself: when each part of it is written.
     pub timeline: Option<&'a Timeline>,
+    /// If `data` is paged: the parts that the indexes mostly point to.
+    pub resident: Option<&'a Resident>,
 }
 
 /// A way to line the source up with the version.
@@ -35,7 +38,18 @@ impl Alignment {
     }
 }
 
-impl Sources<'_> {
+impl<'a> Sources<'a> {
+    pub fn new(data: Data<'a>, indexes: &'a [Index]) -> Self {
+        Self { data, indexes, timeline: None, resident: None }
+    }
+
+    /// Up to `limit` bytes from `from` on.
+    #[inline]
+    pub fn at(&self, from: u64, limit: u64) -> Bytes<'a> {
+        let resident = self.resident.and_then(|resident| resident.get(from, limit));
+        resident.map_or_else(|| self.data.at(from, limit), Bytes::from)
+    }
+
     /// The alignment that reads `from` to write `to`, if `step` may read that.
     pub fn align(&self, from: u64, to: u64, step: usize) -> Option<Alignment> {
         let readable = match self.timeline {
@@ -54,7 +68,7 @@ impl Sources<'_> {
     /// Bit `i` tells whether the source at `from + i` differs from `wanted[i]`, or either has ended.
     #[inline]
     pub fn differences(&self, from: u64, wanted: &[u8]) -> u64 {
-        let source = self.data.at(from, 64);
+        let source = self.at(from, 64);
         if let (Some(source), Some(wanted)) =
             (source.first_chunk::<64>(), wanted.first_chunk::<64>())
         {
@@ -70,7 +84,7 @@ impl Sources<'_> {
     #[inline]
     pub fn group(&self, from: u64, bytes: &[u8], at: usize) -> (u16, u16) {
         const SPAN: usize = 8 + GROUP;
-        let source = from.checked_sub(8).map(|from| self.data.at(from, SPAN as u64));
+        let source = from.checked_sub(8).map(|from| self.at(from, SPAN as u64));
         let source = source.as_deref().and_then(<[u8]>::first_chunk::<SPAN>);
         let wanted = at.checked_sub(8).and_then(|at| bytes[at..].first_chunk::<SPAN>());
         let (Some(source), Some(wanted)) = (source, wanted) else {

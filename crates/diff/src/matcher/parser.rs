@@ -18,9 +18,6 @@ use super::tuning::{Search, Tuning};
 /// A constant stretch of this length is worth a fill.
 const SHORTEST_FILL: usize = 32;
 
-/// A group that costs more than this, in quarters of a bit, is always followed by a search.
-const COSTLY: u32 = 200;
-
 pub(super) struct Parser<'a> {
     sources: Sources<'a>,
     new: Data<'a>,
@@ -44,7 +41,7 @@ pub(super) struct Parser<'a> {
 
 impl<'a> Parser<'a> {
     pub fn new(sources: Sources<'a>, new: Data<'a>, tuning: &'a Tuning) -> Self {
-        let stride = tuning.samplings.iter().map(|sampling| sampling.stride as usize).max();
+        let stride = sources.indexes.iter().map(|index| index.sampling.stride as usize).max();
         Self {
             sources,
             new,
@@ -94,7 +91,7 @@ impl<'a> Parser<'a> {
             if searches {
                 self.refill_lanes();
             }
-            was_costly = self.step_lanes() > COSTLY;
+            was_costly = self.step_lanes() > self.tuning.search.costly;
             if searches {
                 self.selector.record_winner(self.ways[self.best]);
             }
@@ -239,7 +236,7 @@ impl<'a> Parser<'a> {
         let (mut entry, mut cost) = (self.path.latest(), here.cost);
         if alignment.valid.contains(&to) {
             let back = (to - alignment.valid.start).min(self.at().min(self.reach()) as u64);
-            let source = self.sources.data.get(alignment.source(to - back)..alignment.source(to));
+            let source = self.sources.at(alignment.source(to - back), back);
             let version = &self.bytes[self.at() - back as usize..self.at()];
             (entry, cost) = self.path.cheapest_entry(&source, version, &self.tuning.costs);
         }

@@ -24,6 +24,9 @@ use crate::{Effort, Options};
 /// A corrected repeat cannot run on into itself, and is cut into periods if they are this long.
 const SHORTEST_PERIOD: u64 = 16;
 
+/// To contest this share of a version takes less time than the rest of the work.
+const QUICK_SHARE: u64 = 16;
+
 /// A repeat may take over this much of each end of a long copy.
 const MARGIN: u64 = 48;
 
@@ -39,7 +42,15 @@ pub fn find_repeats(
     options: &Options,
 ) -> Result<(), Cancelled> {
     let is_small = new.len() <= SMALL;
-    let thorough = options.effort == Effort::Best || options.effort == Effort::Default && is_small;
+    let is_quick = || {
+        let rough: u64 = plan.steps.iter().map(|step| total(&rough_spans(step))).sum();
+        rough <= (2 * SMALL).max(new.len() / QUICK_SHARE)
+    };
+    let thorough = match options.effort {
+        Effort::Fast => false,
+        Effort::Default => is_small || options.in_order && is_quick(),
+        Effort::Best => true,
+    };
     let open = |step: &[Command]| if thorough { rough_spans(step) } else { adds(step) };
     let mut spans: Vec<_> = plan.steps.iter().flat_map(|step| open(step)).collect();
     spans.sort_unstable_by_key(|span| span.start);
@@ -48,7 +59,7 @@ pub fn find_repeats(
     let build = |&sampling| Index::new(new, &spans, sampling, &Monitor::default());
     let indexes = tuning.samplings.iter().map(build).collect::<Result<Vec<_>, _>>()?;
     let timeline = Timeline::new(plan);
-    let sources = Sources { data: new, indexes: &indexes, timeline: Some(&timeline) };
+    let sources = Sources { timeline: Some(&timeline), ..Sources::new(new, &indexes) };
     let shortest = tuning.samplings.iter().map(|sampling| sampling.key as u64).min().unwrap_or(0);
 
     let rewrite = |parser: &mut Parser, (step, commands): (usize, &mut Vec<Command>)| {

@@ -105,20 +105,38 @@ pub(super) struct Search {
     pub miss_limit: u32,
     /// After `1 << skip_bits` bytes without a match, the search begins to skip.
     pub skip_bits: u32,
+    /// A group that costs more than this is always followed by a search.
+    pub costly: u32,
 }
 
 impl Search {
     fn new(effort: Effort) -> Self {
+        let costly = bits(50) as u32;
         match effort {
-            Effort::Fast => {
-                Self { tolerance: 32, backoff_bits: 3..6, lead: 8, miss_limit: 8, skip_bits: 4 }
-            }
-            Effort::Default => {
-                Self { tolerance: 16, backoff_bits: 0..5, lead: 16, miss_limit: 12, skip_bits: 10 }
-            }
-            Effort::Best => {
-                Self { tolerance: 4, backoff_bits: 0..5, lead: 24, miss_limit: 14, skip_bits: 14 }
-            }
+            Effort::Fast => Self {
+                tolerance: 32,
+                backoff_bits: 3..6,
+                lead: 8,
+                miss_limit: 8,
+                skip_bits: 4,
+                costly,
+            },
+            Effort::Default => Self {
+                tolerance: 16,
+                backoff_bits: 0..5,
+                lead: 16,
+                miss_limit: 12,
+                skip_bits: 10,
+                costly,
+            },
+            Effort::Best => Self {
+                tolerance: 4,
+                backoff_bits: 0..5,
+                lead: 24,
+                miss_limit: 14,
+                skip_bits: 14,
+                costly,
+            },
         }
     }
 }
@@ -131,11 +149,61 @@ pub(super) struct Tuning {
 
 /// Whether a file is too large to stay mapped. Then each false lead costs a page fault, and only
 /// long keys are worth following.
-fn is_paged(options: &Options, size: u64) -> bool {
+pub(super) fn is_paged(options: &Options, size: u64) -> bool {
     size > options.memory / 2
 }
 
+impl Sampling {
+    /// For the long copies from a reference of `size` bytes. It takes up to half of the memory
+    /// while it is built, and under a quarter from then on.
+    pub fn sparse(options: &Options, size: u64) -> Self {
+        let (key, stride, breadth) =
+            if options.effort == Effort::Best { (16, 5, 4) } else { (24, 31, 1) };
+        let most = (options.memory / 2 / Self::BYTES).clamp(1 << 10, 1 << (SAMPLE_NUMBER_BITS - 1));
+        Self { key, stride: size.div_ceil(most).max(stride) | 1, breadth }
+    }
+}
+
 impl Tuning {
+    /// Whether an outline saves time, or with the best effort memory, for `open` bytes of the version.
+    pub fn wants_outline(options: &Options, size: u64, open: u64) -> bool {
+        let saves = match options.effort {
+            Effort::Fast => false,
+            Effort::Default => size > SMALL,
+            Effort::Best => size > options.memory / Sampling::BYTES / 2,
+        };
+        options.in_order && open > 0 && saves
+    }
+
+    /// The bytes of the reference to index densely, for `trouble` bytes without a long copy.
+    pub fn focus_size(options: &Options, trouble: u64) -> u64 {
+        let factor = if options.effort == Effort::Best { 32 } else { 4 };
+        trouble.saturating_mul(factor).max(SMALL / 2)
+    }
+
+    /// For the dense index of a focus in a reference of `size` bytes.
+    pub fn for_focus(options: &Options, size: u64) -> Self {
+        let mut dense = match options.effort {
+            Effort::Best => Sampling { key: 5, stride: 1, breadth: 8 },
+            _ => Sampling { key: 6, stride: 3, breadth: 1 },
+        };
+        dense.stride = dense.stride.max(size >> SAMPLE_NUMBER_BITS) | 1;
+        let literal =
+            if options.literals == Literals::Plain { PLAIN_LITERAL } else { PACKED_LITERAL };
+        let mut tuning = Self::new(options.effort, vec![dense], literal);
+        if options.effort == Effort::Default {
+            // The rows of a table are costly here, and free once they are predicted.
+            tuning.search.costly *= 2;
+        }
+        tuning
+    }
+
+    /// The bytes of a focus that fit the rest of the memory, with their index.
+    pub fn round_size(&self, options: &Options) -> u64 {
+        let per_kib = self.samplings.iter().map(|one| 1024 * Sampling::BYTES / one.stride);
+        (options.memory * 3 / 4 / (per_kib.sum::<u64>() + 1024)).min(1 << 18) << 10
+    }
+
     fn new(effort: Effort, samplings: Vec<Sampling>, literal: i16) -> Self {
         Self { samplings, costs: Costs { literal, ..COSTS }, search: Search::new(effort) }
     }
@@ -194,6 +262,9 @@ impl Tuning {
                 ],
                 PLAIN_LITERAL,
             ),
+            (Effort::Default, _) if size > SMALL && options.in_order => {
+                (vec![Sampling { key: 8, stride: 3, breadth: 2 }], PACKED_LITERAL)
+            }
             (Effort::Default, _) if size > SMALL => {
                 (vec![Sampling { key: 16, stride: 5, breadth: 4 }], PACKED_LITERAL)
             }

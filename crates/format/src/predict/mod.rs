@@ -9,20 +9,35 @@
 
 #[cfg(feature = "arm64")]
 mod arm64;
+#[cfg(feature = "std")]
+mod fields;
 #[cfg(feature = "riscv")]
 mod riscv;
 #[cfg(feature = "thumb")]
 mod thumb;
+#[cfg(feature = "std")]
+mod wasm;
 mod words;
 #[cfg(feature = "x86")]
 mod x86;
+#[cfg(feature = "xtensa")]
+mod xtensa;
+
+#[cfg(feature = "std")]
+pub use fields::{Field, Space};
 
 use crate::number::word;
 use crate::{Command, Op, ShiftMap, Table};
 
 /// A set of predictors.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Predictors(u8);
+pub struct Predictors(Bits);
+
+/// A device has only the first eight, and no room for more.
+#[cfg(feature = "std")]
+type Bits = u16;
+#[cfg(not(feature = "std"))]
+type Bits = u8;
 
 impl Predictors {
     /// The empty set.
@@ -39,16 +54,33 @@ impl Predictors {
     pub const ARM64: Self = Self(16);
     /// RISC-V jumps, and AUIPC with its low half.
     pub const RISCV: Self = Self(32);
+    /// Xtensa calls, jumps and loads of literals.
+    pub const XTENSA: Self = Self(64);
+    /// WebAssembly calls and addresses.
+    pub const WASM: Self = Self(128);
+    /// Aligned 32-bit words in tables, each in the space that the map's directory gives it.
+    #[cfg(feature = "std")]
+    pub const FIELDS: Self = Self(256);
 
     /// Every predictor, in the order in which they run.
-    pub const NAMED: [(Self, &'static str); 6] = [
+    pub const NAMED: [(Self, &'static str); if cfg!(feature = "std") { 9 } else { 8 }] = [
         (Self::POINTERS, "pointers"),
         (Self::OFFSETS, "offsets"),
         (Self::X86, "x86"),
         (Self::THUMB, "thumb"),
         (Self::ARM64, "arm64"),
         (Self::RISCV, "riscv"),
+        (Self::XTENSA, "xtensa"),
+        (Self::WASM, "wasm"),
+        #[cfg(feature = "std")]
+        (Self::FIELDS, "fields"),
     ];
+
+    /// The predictors that only a host has.
+    #[cfg(feature = "std")]
+    const HOST: Bits = Self::WASM.0 | Self::FIELDS.0;
+    #[cfg(not(feature = "std"))]
+    const HOST: Bits = 0;
 
     /// The predictors in this build.
     pub const BUILT: Self = Self(
@@ -57,20 +89,22 @@ impl Predictors {
             | if cfg!(feature = "x86") { Self::X86.0 } else { 0 }
             | if cfg!(feature = "thumb") { Self::THUMB.0 } else { 0 }
             | if cfg!(feature = "arm64") { Self::ARM64.0 } else { 0 }
-            | if cfg!(feature = "riscv") { Self::RISCV.0 } else { 0 },
+            | if cfg!(feature = "riscv") { Self::RISCV.0 } else { 0 }
+            | if cfg!(feature = "xtensa") { Self::XTENSA.0 } else { 0 }
+            | Self::HOST,
     );
 
     /// The set with these bits, if this build has all of it.
     pub fn supported(bits: u64) -> Option<Self> {
-        Self::BUILT.subset(bits.try_into().ok()?)
+        Self::BUILT.subset(Bits::try_from(bits).ok()?)
     }
 
-    pub(crate) fn subset(self, bits: u8) -> Option<Self> {
-        self.contains(Self(bits)).then_some(Self(bits))
+    pub(crate) fn subset(self, bits: impl Into<Bits>) -> Option<Self> {
+        Some(Self(bits.into())).filter(|&subset| self.contains(subset))
     }
 
     /// The set's bits, as a patch holds them.
-    pub const fn bits(self) -> u8 {
+    pub const fn bits(self) -> Bits {
         self.0
     }
 
@@ -89,6 +123,10 @@ impl Predictors {
         match self {
             Self::NONE => 0,
             _ if self.contains(Self::ARM64) => 68,
+            #[cfg(feature = "xtensa")]
+            _ if self.contains(Self::XTENSA) => 68,
+            #[cfg(feature = "std")]
+            _ if self.contains(Self::FIELDS) => 12,
             _ => 8,
         }
     }
@@ -117,7 +155,10 @@ struct Site<F> {
     at: usize,
     table: Table,
     /// How the address is encoded.
-    #[cfg_attr(not(any(feature = "arm64", feature = "riscv")), allow(dead_code))]
+    #[cfg_attr(
+        not(any(feature = "arm64", feature = "riscv", feature = "xtensa")),
+        allow(dead_code)
+    )]
     form: F,
 }
 
@@ -145,7 +186,7 @@ fn aligned(bytes: &[u8], base: u32, alignment: usize) -> impl Iterator<Item = us
 }
 
 /// The low `bits` of `value`, as a signed number.
-#[cfg(any(feature = "thumb", feature = "arm64", feature = "riscv"))]
+#[cfg(any(feature = "thumb", feature = "arm64", feature = "riscv", feature = "xtensa"))]
 #[inline]
 fn signed(value: u32, bits: u32) -> u32 {
     ((value << (32 - bits)) as i32 >> (32 - bits)) as u32
@@ -210,6 +251,10 @@ macro_rules! for_each_predictor {
         for_each_predictor!(@one $set, ARM64, arm64::Arm64, $P => $body);
         #[cfg(feature = "riscv")]
         for_each_predictor!(@one $set, RISCV, riscv::RiscV, $P => $body);
+        #[cfg(feature = "xtensa")]
+        for_each_predictor!(@one $set, XTENSA, xtensa::Xtensa, $P => $body);
+        #[cfg(feature = "std")]
+        for_each_predictor!(@one $set, WASM, wasm::Wasm, $P => $body);
     };
     (@one $set:expr, $bit:ident, $type:ty, $P:ident => $body:expr) => {
         if $set.contains(Predictors::$bit) {
@@ -246,9 +291,33 @@ impl<'a> Window<'a> {
                 P::retarget(site, &mut rewrite, self.to, target.wrapping_add_signed(shift));
             }
         }));
+        #[cfg(feature = "std")]
+        if predictors.contains(Predictors::FIELDS) && !self.in_version {
+            self.predict_fields(map, &mut rewrite);
+        }
     }
 
-    /// Compares each site with `actual`, the version's bytes for this window.
+    /// As [`Self::predict`], but writes each far target as if its site were at offset 0. What comes
+    /// out is the same wherever the site is, and is for matching only.
+    #[cfg(feature = "std")]
+    pub fn label(&self, predictors: Predictors, map: &ShiftMap, out: &mut [u8]) {
+        /// A nearer target mostly moves along with its site.
+        const FAR: u32 = 1024;
+        let mut rewrite = Rewrite { read: self.bytes, out };
+        for_each_predictor!(predictors, P => P::find(self.bytes, self.from, |site| {
+            let (at, origin) = (self.from.wrapping_add(site.at as u32), (site.at as u32).wrapping_neg());
+            let is_far = |target: &u32| site.table == Table::Absolute || target.abs_diff(at) > FAR;
+            if let Some(target) = P::target(site, self.bytes, self.from).filter(is_far) {
+                let shift = map.shift(site.table, target).unwrap_or(0);
+                P::retarget(site, &mut rewrite, origin, target.wrapping_add_signed(shift));
+            }
+        }));
+        if predictors.contains(Predictors::FIELDS) {
+            self.predict_fields(map, &mut rewrite);
+        }
+    }
+
+    /// Compares each site of the predictors but [`Predictors::FIELDS`] with `actual`, the version's bytes for this window.
     pub fn votes(&self, predictors: Predictors, actual: &[u8], mut visit: impl FnMut(Vote)) {
         let moved = self.to.wrapping_sub(self.from) as i32;
         for_each_predictor!(predictors, P => self.sites::<P>(|site, key| {

@@ -4,6 +4,7 @@ mod flash;
 mod folder;
 mod options;
 mod order;
+mod second;
 mod session;
 mod vcdiff;
 

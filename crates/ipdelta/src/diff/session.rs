@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use ipdelta_diff::{Algorithm, Effort, Literals};
 use ipdelta_encode::{Compression, Files, Level};
-use ipdelta_format::{Extension, Foreign, Hasher, Version, Zones};
+use ipdelta_format::{Extension, Foreign, Hasher, Layout, Version, Zones};
 use ipdelta_host::temp::Temporary;
 use ipdelta_host::{Data, Input, Pager, Phase, sys};
 use ipdelta_plan::Delta;
@@ -121,6 +121,8 @@ impl Session<'_> {
             algorithm,
             effort,
             literals: if is_plain { Literals::Plain } else { Literals::Compressed },
+            in_order: self.options.version() > Version::V1
+                && matches!(self.conversion.layout, Layout::Sweep | Layout::Separate),
             memory: self.memory / 2,
             commands: self.most_commands(),
             monitor: self.options.monitor.clone(),
@@ -128,8 +130,8 @@ impl Session<'_> {
     }
 
     /// Finds a delta, with the differ that the options name.
-    pub fn delta(&self, Files { old, new }: Files) -> Result<Delta, DiffError> {
-        let delta = self.pool.install(|| ipdelta_diff::diff(old, new, &self.matching()));
+    pub fn delta(&self, files: Files) -> Result<Delta, DiffError> {
+        let delta = self.pool.install(|| super::second::delta(files, &self.matching()));
         delta.map_err(|error| match error {
             ipdelta_diff::Error::Cancelled(_) => DiffError::Cancelled,
             ipdelta_diff::Error::Memory { needed } => DiffError::Memory { needed: 2 * needed },

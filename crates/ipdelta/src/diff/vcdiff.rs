@@ -4,7 +4,7 @@ use std::io::{BufWriter, Write};
 use std::path::Path;
 
 use ipdelta_encode::{Compression, Files};
-use ipdelta_format::Layout;
+use ipdelta_format::{Layout, Version};
 use ipdelta_host::{Input, temp};
 use ipdelta_import::{Error, import, write_vcdiff};
 use ipdelta_plan::Delta;
@@ -37,7 +37,8 @@ impl DiffOptions {
         if self.compression.is_some_and(|codec| codec != Compression::None) {
             return Err(DiffError::Options("plain VCDIFF has no codec; compress the file instead"));
         }
-        let options = self.clone().compression(Compression::None);
+        // Nothing is predicted, so the matches are those for format 1.
+        let options = self.clone().compression(Compression::None).compat(Version::V1);
         let session = options.session()?;
         let pager = session.pager(u64::MAX);
         let paths = [old.as_ref(), new.as_ref()];

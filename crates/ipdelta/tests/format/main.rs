@@ -3,6 +3,7 @@
 
 mod differential;
 mod golden;
+mod predictors;
 mod reference;
 
 use std::fs::{self, File};

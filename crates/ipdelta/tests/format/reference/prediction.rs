@@ -34,9 +34,9 @@ fn sext(v: u32, n: u32) -> Word {
 }
 
 pub fn predict(command: &Command, map: &Map, source: &[u8], used: &mut Used) -> Vec<u8> {
-    let predictors = [pointers, offsets, x86, thumb, aarch64, riscv];
+    let predictors = [pointers, offsets, x86, thumb, aarch64, riscv, xtensa, wasm, fields];
     let mut output = source.to_vec();
-    for bit in (0..6).filter(|bit| command.predictors >> bit & 1 == 1) {
+    for bit in (0..9).filter(|bit| u64::from(command.predictors) >> bit & 1 == 1) {
         for (i, word) in source.windows(4).enumerate() {
             predictors[bit](&mut Site {
                 command,
@@ -194,4 +194,69 @@ fn riscv(site: &mut Site) -> Option<()> {
     let d = site.distance(Wrapping(w & !0xFFF) + sext(get(u, low), 12))?;
     site.write(0, set(w, &[(12, 31, 12)], d + Wrapping(0x800)), "AUIPC");
     site.write(1, set(u, low, d), form)
+}
+
+fn xtensa(site: &mut Site) -> Option<()> {
+    let into_block = (site.pc.0 % 32) as usize;
+    let mut k = site.i.saturating_sub(into_block + 32);
+    while k < site.i {
+        let r = 4 - (site.command.from as usize + k) % 4;
+        let is_padding = r < 4 && site.source[k..k + r].iter().all(|&byte| byte == 0);
+        k += if is_padding { r } else { 3 - usize::from(site.source[k] & 8 != 0) };
+    }
+    only_if(k == site.i)?;
+    let w = site.w;
+    let (origin, field, d, form): (fn(u32) -> u32, &Field, _, _) = match w & 0x3F {
+        low if low & 0xF == 1 => {
+            let d = Wrapping(bits(w, 23, 8) << 2) - Wrapping(1 << 18);
+            (|pc| pc.wrapping_add(3) & !3, &[(2, 23, 8)], d, "L32R")
+        }
+        low if low & 0xF == 5 => {
+            (|pc| (pc & !3).wrapping_add(4), &[(2, 23, 6)], sext(bits(w, 23, 6), 18) << 2, "CALL")
+        }
+        6 => (|pc| pc.wrapping_add(4), &[(0, 23, 6)], sext(bits(w, 23, 6), 18), "J"),
+        _ => return None,
+    };
+    let target = site.relative(Wrapping(origin(site.pc.0)) + d)?;
+    site.write(0, set(w, field, target - Wrapping(origin(site.new_pc.0))), form)
+}
+
+fn wasm(site: &mut Site) -> Option<()> {
+    only_if(site.i >= 2)?;
+    let (a, b) = (site.source[site.i - 2], site.source[site.i - 1]);
+    let n = 1 + site.w.to_le_bytes().iter().position(|byte| byte & 0x80 == 0)? as u32;
+    let field: Vec<_> = (0..n).map(|byte| (7 * byte, 8 * byte + 6, 8 * byte)).collect();
+    let takes_operand = [0x0C, 0x0D, 0x10, 0x20, 0x21, 0x22, 0x23, 0x24, 0x41, 0x42].contains(&a);
+    let (base, form) = if b == 0x10 && a < 0x80 && !takes_operand {
+        (0x8000_0000, "function")
+    } else {
+        let is_constant = (b == 0x41 || b == 0x42) && a < 0x80;
+        only_if(n >= 2 && (is_constant || (0x28..=0x3E).contains(&a) && b <= 3))?;
+        (0, "address")
+    };
+    site.write(0, set(site.w, &field, site.absolute(Wrapping(base + get(site.w, &field)))?), form)
+}
+
+fn fields(site: &mut Site) -> Option<()> {
+    only_if(site.command.ty != Type::Repeat)?;
+    only_if(site.pc.0.is_multiple_of(4) && !(-256..=255).contains(&(site.w as i32)))?;
+    let z = |n: isize| {
+        let at = site.i.checked_add_signed(4 * n);
+        match at.and_then(|at| site.source.get(at..at + 4)).map(|w| w.try_into().unwrap()) {
+            None => 0,
+            Some(word) => [1, 1 << 12, 1 << 31]
+                .iter()
+                .filter(|&&least| u32::from_le_bytes(word) >= least)
+                .count() as u32,
+        }
+    };
+    let class = 64 * bits(site.w, 31, 31) + 16 * z(-1) + 4 * z(1) + z(-2);
+    let space = site.map.absolute.shift(0x7800_0000 + (class << 20) + (site.pc.0 >> 12))?;
+    let w = Wrapping(site.w);
+    if space == 0xFFFF_FFFF {
+        let shift = Wrapping(site.map.relative.shift((site.pc + w).0)?);
+        return site.write(0, (site.pc + w + shift - site.new_pc).0, "self-relative field");
+    }
+    let shift = Wrapping(site.map.absolute.shift((w + Wrapping(space << 27)).0)?);
+    site.write(0, (w + shift).0, "field")
 }

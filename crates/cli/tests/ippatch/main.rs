@@ -1,6 +1,7 @@
 //! `ippatch` as people run it.
 
 mod files;
+mod outputs;
 mod patches;
 mod shell;
 

@@ -13,6 +13,7 @@ use std::time::Instant;
 use ipdelta::patch::{Cause, Destination, Error, Limits, Outcome, Patch, Report, State};
 use ipdelta::{FormatError, PatchOptions};
 use ipdelta_host::sys::storage::Identity;
+use ipdelta_host::temp;
 
 use crate::console::{Console, Verbosity};
 use crate::failure::{Exit, Failure, quote};
@@ -225,9 +226,13 @@ impl Args {
         path: &Path,
     ) -> Result<Result<Report, Error>, Failure> {
         let old = input::open_old(&self.target)?;
+        let may_be_chain = patches.iter().any(Patch::is_stream);
         let rebuild =
             |out: Destination| options.rebuild_chain((&old, &self.target), patches, (out, path));
-        if self.check {
+        if self.check && may_be_chain && !is_dash(path) {
+            let spool = temp::file().map_err(|error| Failure::io("write", path, &error))?;
+            return Ok(rebuild(Destination::File(&spool)));
+        } else if self.check {
             return Ok(rebuild(Destination::Stream(&mut io::sink())));
         }
         let mut output = Output::for_patch(Some(path))?;

@@ -16,6 +16,9 @@ pub const MAGIC: [u8; 8] = *b"\x89IPD\r\n\x1a\n";
 
 const PREFIX: usize = MAGIC.len() + 2;
 const CHECKSUM: usize = 4;
+/// The longest value that is always given.
+#[cfg(feature = "std")]
+const SHORT: u32 = 256;
 
 /// A patch whose header has been read and checked.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -36,8 +39,7 @@ impl Opened {
     /// If the bytes are no sound header, or if the patch requires any extension.
     pub fn read(source: &mut impl Source) -> Result<Self, Error> {
         Self::read_each(source, |listed, source| {
-            refuse_required(listed)?;
-            (0..listed.len()).try_for_each(|_| read_exact(source, &mut [0]))
+            refuse_required(listed).and_then(|()| skip(listed, source))
         })
     }
 
@@ -54,14 +56,21 @@ impl Opened {
     /// As [`Self::read`], but gives the extensions. The caller must refuse a
     /// [required](crate::Name::is_required) one that it does not know.
     ///
+    /// Only the first required value may be long, so that the others cannot fill memory. A further
+    /// long one is left out, or refused if it is required.
+    ///
     /// # Errors
     ///
     /// If the bytes are no sound header, or an extension is damaged.
     #[cfg(feature = "std")]
     pub fn read_extended(source: &mut impl Source) -> Result<(Self, Vec<Extension>), Error> {
-        let mut extensions = Vec::new();
+        let (mut extensions, mut has_required) = (Vec::new(), false);
         let opened = Self::read_each(source, |listed, source| {
-            Extension::read(listed, source).map(|extension| extensions.push(extension))
+            let is_required = listed.name().is_required();
+            if is_required && !std::mem::replace(&mut has_required, true) || listed.len() <= SHORT {
+                return Extension::read(listed, source).map(|extension| extensions.push(extension));
+            }
+            refuse_required(listed).and_then(|()| skip(listed, source))
         })?;
         Ok((opened, extensions))
     }
@@ -119,6 +128,14 @@ fn check_prefix(bytes: &[u8]) -> Result<(Version, usize), Error> {
     let len = usize::from(len);
     let version = Version::from_number(number).filter(|version| len <= version.max_fields());
     Ok((version.ok_or(Flaw::Header)?, PREFIX + len))
+}
+
+fn skip(listed: Listed, source: &mut impl Source) -> Result<(), Error> {
+    let mut unused = [0; if cfg!(feature = "std") { 4096 } else { 1 }];
+    let (len, piece) = (listed.len() as usize, unused.len());
+    (0..len)
+        .step_by(piece)
+        .try_for_each(|at| read_exact(source, &mut unused[..piece.min(len - at)]))
 }
 
 fn refuse_required(listed: Listed) -> Result<(), Error> {
@@ -200,6 +217,13 @@ mod tests {
         assert_eq!(Opened::read_extended(&mut &bytes[..]).unwrap().1, both);
         *bytes.last_mut().unwrap() ^= 1;
         assert_eq!(Opened::read_extended(&mut &bytes[..]), Err(Error::Checksum));
+    }
+
+    #[test]
+    fn long_values_that_nothing_requires_are_not_held() {
+        let long = |name: &[u8; 4]| Extension { name: Name(*name), value: vec![7; 10_000] };
+        let (bytes, _) = header(Version::V2, 7).to_bytes(&[long(b"note"), long(b"TREE")]).unwrap();
+        assert_eq!(Opened::read_extended(&mut &bytes[..]).unwrap().1, [long(b"TREE")]);
     }
 
     #[test]

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use ipdelta_format::{Command, Header, Walk};
+use ipdelta_format::{Command, Header, Intervals, Walk};
 use ipdelta_sweep::{Move, RANGE_COST, Sweep};
 
 use super::cache::Cache;
@@ -42,9 +42,9 @@ impl Batch {
         header.step_size() as u64 * 5 / 4
     }
 
-    /// Where the bytes of the version end among the batch's addresses.
-    pub fn version_end(&self) -> u64 {
-        self.frontier.unwrap_or(SCRATCH)
+    /// The part of a write to the target that parks bytes.
+    pub fn parked(&self, write: Range) -> Range {
+        write.start.max(self.frontier.unwrap_or(write.end))..write.end
     }
 }
 
@@ -179,11 +179,12 @@ impl<'a> Builder<'a> {
     }
 
     /// Passes over the steps that an earlier run has made durable, up to step `end`, and shows
-    /// `each` their commands. It stops elsewhere if the patch has no batch that ends there.
+    /// `each` their commands. The places where they have parked bytes go into `parked`. It stops elsewhere if the patch has no batch that ends there.
     pub fn pass_over(
         &mut self,
         walk: &mut Walk,
         end: u64,
+        parked: &mut Intervals,
         mut each: impl FnMut(&Command),
     ) -> Result<(), Cause> {
         let View { reference, before, batch, .. } = &mut self.view;
@@ -192,7 +193,8 @@ impl<'a> Builder<'a> {
             if let Reference::Swept(sweep) = reference {
                 until = sweep.begin().unwrap_or(end);
                 batch.released.extend(sweep.release());
-                sweep.end();
+                let in_target = sweep.end().into_iter().filter(|one| one.to < SCRATCH);
+                in_target.for_each(|Move { to, len, .. }| parked.insert(to..to + len));
             }
             while walk.steps() < until {
                 let more = walk.step(|reader, command| {

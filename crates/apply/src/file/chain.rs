@@ -5,7 +5,7 @@ use ipdelta_format::{Header, Intervals, Zones};
 use super::disk::Handle;
 use super::patch::Start;
 use super::scan::{Fit, Scanner};
-use super::{Cause, Differing, Error, Limits, Outcome, Patch, State};
+use super::{Cause, Differing, Error, Limit, Limits, Outcome, Patch, State};
 
 /// Checks that the patches can follow each other.
 #[derive(Default)]
@@ -68,13 +68,15 @@ pub(super) struct Chain {
     limits: Limits,
     links: Links,
     outcome: Option<Outcome>,
+    /// The size that growth counts from, once a patch has fitted.
+    first_size: u64,
     /// Why the first patch did not fit, as long as none has.
     misfit: Option<Error>,
 }
 
 impl Chain {
     pub fn new(fit: Fit, limits: Limits) -> Self {
-        Self { fit, limits, links: Links::default(), outcome: None, misfit: None }
+        Self { fit, limits, links: Links::default(), outcome: None, first_size: 0, misfit: None }
     }
 
     /// `apply` runs the current patch of a source, and moves on to the next if it succeeds.
@@ -100,6 +102,10 @@ impl Chain {
         let Some(start) = patch.peek()? else { return Ok(false) };
         self.links.add(start)?;
         let header = start.opened.header;
+        if self.outcome.is_none() {
+            self.first_size = header.old_size;
+        }
+        Limit::Growth.check(header.new_size.saturating_sub(self.first_size), self.limits.growth)?;
         if let Some(Outcome::WouldPatch | Outcome::WouldResume) = self.outcome {
             self.limits.check(&header)?;
             patch.check(self.limits, |_| Ok(()))?;

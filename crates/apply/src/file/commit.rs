@@ -16,9 +16,10 @@ use super::{Access, Cause, Range, SCRATCH, len, pages};
 /// What a committer needs in order to survive an interruption.
 pub(super) struct Protection<'a> {
     pub recorder: Recorder<'a>,
-    /// The fingerprint of the watched bytes: the first `watched`, and all that commands have written.
+    /// The fingerprint of the `watched` bytes, and of all that commands have written.
     pub fingerprint: Fingerprint,
-    pub watched: u64,
+    /// The old version, and the places where bytes have been parked.
+    pub watched: Intervals,
     pub saved: Overlay,
 }
 
@@ -82,6 +83,11 @@ impl<'a> Committer<'a> {
         Ok(())
     }
 
+    /// Notes that an earlier run has parked bytes in `range`.
+    pub fn watch(&mut self, range: Range) {
+        self.protection.iter_mut().for_each(|protection| protection.watched.insert(range.clone()));
+    }
+
     /// Finishes a batch whose record is the newest. `saved` is that record's body.
     ///
     /// Nothing is compared: after a failed sync the cache shows bytes that the disk never got. Only
@@ -94,9 +100,10 @@ impl<'a> Committer<'a> {
         holes: &Intervals,
     ) -> Result<(), Cause> {
         if let Some(protection) = &mut self.protection {
-            let watched = batch.writes.within(0..protection.watched.max(batch.version_end()));
-            watched
-                .for_each(|(part, bytes)| protection.fingerprint += fingerprint(part.start, bytes));
+            for (part, bytes) in batch.writes.within(0..SCRATCH) {
+                protection.fingerprint += fingerprint(part.start, bytes);
+                protection.watched.insert(batch.parked(part));
+            }
         }
         self.output.begin(&batch.released)?;
         let unsaved = batch.reads.iter().flat_map(|read| saved.held().gaps(read.clone()));
@@ -140,13 +147,13 @@ impl Protection<'_> {
         let (mut reads, mut needed) = (batch.reads.clone(), Vec::new());
         merge(&mut reads);
         self.saved.clear();
-        let below = |end: u64, write: &Range| write.start..write.end.min(end).max(write.start);
         comparer.compare(&batch.writes, |chunk| {
             for write in chunk.writes.iter().filter(|write| write.start < SCRATCH) {
-                self.fingerprint -=
-                    fingerprint(write.start, chunk.old(&below(self.watched, write)));
-                let watched = below(self.watched.max(batch.version_end()), write);
-                added += fingerprint(write.start, chunk.new_bytes(&watched));
+                for part in self.watched.within(write.clone()) {
+                    self.fingerprint -= fingerprint(part.start, chunk.old(&part));
+                }
+                added += fingerprint(write.start, chunk.new_bytes(write));
+                self.watched.insert(batch.parked(write.clone()));
             }
             for span in chunk.spans(allowance) {
                 // A gap that is written over is read, in effect, by a copy onto itself.

@@ -78,6 +78,11 @@ pub trait Medium: Send + Sync {
         None
     }
 
+    /// The bytes that the file takes on the disk, or fewer.
+    fn allocated(&self) -> u64 {
+        0
+    }
+
     /// What tells the file system apart from others.
     fn volume(&self) -> Option<u64> {
         None

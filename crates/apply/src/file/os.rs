@@ -95,6 +95,10 @@ impl Medium for File {
         storage::free_space(self)
     }
 
+    fn allocated(&self) -> u64 {
+        storage::allocated(self)
+    }
+
     fn volume(&self) -> Option<u64> {
         storage::volume(self)
     }

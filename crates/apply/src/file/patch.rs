@@ -1,6 +1,7 @@
 //! Patches as the driver reads them: one after another from a source, each once or twice.
 
 use std::io::{self, Read, Seek, SeekFrom};
+use std::sync::Arc;
 
 use ipdelta_format::{Checked, Error, Extension, Header, IoSource, Opened, Walk, skip_frames};
 use ipdelta_host::sys::storage::is_seekable;
@@ -21,7 +22,7 @@ pub struct Start {
     /// The header.
     pub opened: Opened,
     /// The extensions, of which the reader must refuse the required ones that it does not know.
-    pub extensions: Vec<Extension>,
+    pub extensions: Arc<[Extension]>,
 }
 
 /// How far the current patch has been read.
@@ -117,7 +118,7 @@ impl<'a> Patch<'a> {
             let (opened, extensions) = with_source(&mut first.chain(self.reader()), read)?;
             self.frames = self.seek(SeekFrom::Current(0))?;
             (self.current, self.has_begun) =
-                (Some((Start { opened, extensions }, Place::Header)), true);
+                (Some((Start { opened, extensions: extensions.into() }, Place::Header)), true);
         }
         Ok(self.current.as_ref().map(|(start, _)| start))
     }

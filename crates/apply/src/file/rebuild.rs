@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{self, Seek, Write};
 use std::path::Path;
 
-use ipdelta_format::{Checked, Header, Intervals, Op};
+use ipdelta_format::{Checked, Header, Intervals, Layout, Op};
 use ipdelta_host::sys::storage::is_block_device;
 use ipdelta_host::{Phase, temp};
 
@@ -143,6 +143,14 @@ impl Rebuild<'_> {
         let is_device = is_block_device(&file.metadata().map_err(failed("open", name))?);
         let out = Handle::new(file, name, Role::Target, self.old.meter);
         headers.iter().try_for_each(|header| out.check_capacity(header.new_size, is_device))?;
+        headers.iter().try_for_each(|header| self.options.limits.check(header))?;
+        if headers
+            .iter()
+            .skip(1)
+            .any(|later| later.layout == Layout::Separate && !later.has_script())
+        {
+            return Err(Cause::NotInPlace.into());
+        }
         if is_device {
             chain::vet(patches, |patch| patch.check(self.options.limits, |_| Ok(())).map(drop))?;
         }

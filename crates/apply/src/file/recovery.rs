@@ -98,20 +98,25 @@ impl Run<'_> {
         if self.job.is_sweep && geometry.scratch < self.header.step_size() as u64 {
             return Err(Cause::NotAJournal { journal: journal.path.clone() });
         }
-        let findings = self.preflight(patch)?;
+        let findings = self.preflight(patch, true)?;
         findings.rehearse(geometry, self.options)?;
         let protection = self.protection(journal, geometry, Some(head), Wrapping(head.fingerprint));
         let mut machinery =
             self.machinery(journal.beside(self.file), Some(protection), &findings, geometry);
         patch.run(findings.checked.as_ref(), self.options.limits, |walk| {
-            let (mut watched, mut done) = (Intervals::default(), 0);
+            let (mut watched, mut parked, mut done) =
+                (Intervals::default(), Intervals::default(), 0);
             watched.insert(0..self.watched());
-            machinery.builder.pass_over(walk, head.first_step, |command| {
+            machinery.builder.pass_over(walk, head.first_step, &mut parked, |command| {
                 if !matches!(command.op, Op::Save { .. }) {
                     watched.insert(command.writes());
                 }
                 done += command.len;
             })?;
+            for range in parked.iter() {
+                watched.insert(range.clone());
+                machinery.committer.watch(range);
+            }
             let (batch, saved) =
                 machinery.builder.replay(walk, head.end_step, saved, MAX_REPLAY)?;
             if batch.steps != (head.first_step..head.end_step) || batch.digest != head.digest {

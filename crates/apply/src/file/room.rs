@@ -24,6 +24,8 @@ pub(super) struct Room {
     /// The target's holes, and all that lies beyond its end.
     holes: Intervals,
     needed: Intervals,
+    /// What an earlier run has reserved and not written. That looks like holes too.
+    reserved: u64,
 }
 
 impl Room {
@@ -31,8 +33,10 @@ impl Room {
     pub fn of(target: Handle, size: u64) -> Self {
         let mut holes = Intervals::default();
         target.medium.holes(size).into_iter().for_each(|hole| holes.insert(hole));
+        let data = size.next_multiple_of(PAGE).saturating_sub(holes.size());
+        let reserved = target.medium.allocated().saturating_sub(data);
         holes.insert(size.next_multiple_of(PAGE)..SCRATCH);
-        Self { holes, needed: Intervals::default() }
+        Self { holes, needed: Intervals::default(), reserved }
     }
 
     /// Notes what a command writes, unless that is sure to be zeros.
@@ -58,6 +62,17 @@ impl Room {
         &self.needed
     }
 
+    /// Takes on what another patch for the same target needs.
+    pub fn extend(&mut self, other: &Self) {
+        other.needed.iter().for_each(|pages| self.needed.insert(pages));
+        self.reserved = other.reserved;
+    }
+
+    /// The bytes that the file system has yet to give.
+    pub fn lacking(&self) -> u64 {
+        self.needed.size().saturating_sub(self.reserved)
+    }
+
     /// What the needed pages take here, and again in the run that follows their writes.
     pub fn memory(&self) -> u64 {
         2 * self.needed.memory()
@@ -66,7 +81,7 @@ impl Room {
     /// Reserves the pages. Where the file system cannot, gives the bytes that must stay free.
     pub fn reserve(&self, target: Handle) -> Result<u64, Cause> {
         let size = self.needed.size();
-        check_free(target, size)?;
+        check_free(target, self.lacking())?;
         for range in self.needed.iter() {
             if !reserve(target, range, size)? {
                 return check_free(target, with_metadata(size)).map(|()| with_metadata(size));

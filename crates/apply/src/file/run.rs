@@ -2,7 +2,7 @@
 
 use std::cell::Cell;
 
-use ipdelta_format::{Header, Layout, Walk};
+use ipdelta_format::{Header, Intervals, Layout, Walk};
 use ipdelta_host::Phase;
 use ipdelta_sweep::Geometry;
 
@@ -116,11 +116,11 @@ impl<'a> Run<'a> {
         Scanner { file, discarded: &self.target.discarded, tick }
     }
 
-    /// Checks as much of the patch as can be checked before it runs.
-    pub fn preflight(&self, patch: &mut Patch) -> Result<Findings, Cause> {
+    /// Checks as much of the patch as can be checked first, if it `will_run`, and else all.
+    pub fn preflight(&self, patch: &mut Patch, will_run: bool) -> Result<Findings, Cause> {
         let Target { size, is_device, .. } = *self.target;
         let room = if is_device { Room::default() } else { Room::of(self.file, size) };
-        if patch.is_stream() && !self.header.has_script() && !self.options.check {
+        if patch.is_stream() && !self.header.has_script() && will_run {
             return Ok(Findings::of_header(patch, room));
         }
         Findings::of_commands(patch, room, &self.target.discarded, self.options)
@@ -138,7 +138,7 @@ impl<'a> Run<'a> {
         Protection {
             recorder: Recorder { journal, meter, job, identity, slot, newest },
             fingerprint,
-            watched: self.watched(),
+            watched: Intervals::from_iter(Some(0..self.watched())),
             saved: Overlay::default(),
         }
     }

@@ -51,7 +51,7 @@ impl Run<'_> {
 
     /// Checks the patch, and that its sweep keeps to the limits.
     pub fn vet(&self, patch: &mut Patch) -> Result<Findings, Cause> {
-        let findings = self.preflight(patch)?;
+        let findings = self.preflight(patch, !self.options.check)?;
         findings.rehearse(self.geometry(&findings), self.options).map(|()| findings)
     }
 
@@ -107,7 +107,7 @@ impl Run<'_> {
 
     /// Tells what reserving room and creating the journal would, and does neither.
     fn check_room(&self, findings: &Findings) -> Result<(), Cause> {
-        let mut needed = findings.room.needed().size();
+        let mut needed = findings.room.lacking();
         if let Some(path) = &self.target.journal_path {
             self.target.disk.check_folder(path).map_err(failed("create the journal", path))?;
             if self.target.has_journal_beside() {

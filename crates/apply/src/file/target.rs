@@ -10,9 +10,10 @@ use super::chain::{self, Chain};
 use super::disk::{Disk, Handle, Medium, Meter, Role};
 use super::journal::{JournalFile, Record};
 use super::os::{Locked, Os};
+use super::room::{self, Room};
 use super::run::Run;
 use super::scan::Fit;
-use super::{Cause, Error, Journal, Options, Outcome, Patch, Report, room};
+use super::{Cause, Error, Journal, Limit, Options, Outcome, Patch, Report, State};
 
 /// What the journal of an interrupted run tells about that run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -167,7 +168,12 @@ impl<'d> Target<'d> {
     ///
     /// As [`Self::apply`].
     pub fn apply_chain(mut self, mut patches: Vec<Patch>) -> Result<Report, Error> {
-        let starts = chain::preview(&mut patches)?;
+        let first = patches.first_mut().map(Patch::peek).transpose()?.flatten();
+        let interrupted = self.found.as_ref().map(|(_, record)| record.head.job.patch);
+        let resumes = first.is_some_and(|first| Some(first.opened.digest) == interrupted);
+        let state =
+            if resumes && !self.options.check { State::Resumable } else { State::Untouched };
+        let starts = chain::preview(&mut patches).map_err(|error| Error { state, ..error })?;
         if starts.len() > 1 {
             self.vet(&mut patches)?;
         }
@@ -180,13 +186,14 @@ impl<'d> Target<'d> {
 
     /// Checks each patch of a chain, and that there is room for the growth of all.
     fn vet(&self, patches: &mut [Patch]) -> Result<(), Error> {
-        let mut needed = Intervals::default();
+        let (mut room, limits) = (Room::default(), self.options.limits);
         chain::vet(patches, |patch| {
-            let findings = Run::new(self, patch, None)?.vet(patch)?;
-            findings.room.needed().iter().for_each(|pages| needed.insert(pages));
-            super::Limit::Memory.check(needed.memory(), self.options.limits.memory)
+            Limit::Growth
+                .check(patch.header().new_size.saturating_sub(self.size), limits.growth)?;
+            room.extend(&Run::new(self, patch, None)?.vet(patch)?.room);
+            Limit::Memory.check(room.memory(), limits.memory)
         })?;
-        Ok(room::check_free(self.handle(), needed.size())?)
+        Ok(room::check_free(self.handle(), room.lacking())?)
     }
 
     /// Applies or resumes the source's current patch, and moves on to the next.

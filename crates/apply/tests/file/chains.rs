@@ -106,3 +106,28 @@ fn a_later_patch_that_is_past_a_limit_is_refused_before_the_first_runs() {
     assert_eq!((error.state, error.source_index), (State::Untouched, 1));
     assert_eq!(disk.target(), cases[2].old);
 }
+
+#[test]
+fn growth_counts_over_the_whole_chain() {
+    let grow = |old: Vec<u8>| {
+        let size = old.len() as u64;
+        Case::from_reference(
+            "grow",
+            old,
+            size + 20,
+            &[Command::add(size, 20)],
+            tiny(Layout::Sweep, 0),
+        )
+    };
+    let first = grow(vec![1; 10]);
+    let (both, mut options) =
+        ([&first.patch[..], &grow(first.new.clone()).patch].concat(), Options::default());
+    options.limits.growth = 30;
+    for (patch, reached) in
+        [(Patch::bytes(&both), &first.old), (Patch::stream(&both[..]), &first.new)]
+    {
+        let disk = SimDisk::new(&first.old);
+        let error = disk.open(&options).unwrap().apply(patch).unwrap_err();
+        assert!(matches!(error.cause, Cause::PastLimit { .. }) && disk.target() == *reached);
+    }
+}

@@ -135,7 +135,9 @@ fn a_journal_is_tied_to_its_patch() {
 
 #[test]
 fn a_target_that_changes_between_runs_is_refused_or_the_change_is_overwritten() {
-    for case in [insertion(), removal()] {
+    let growth = [Command::add(0, 260), Command::copy(0, 260, 200)];
+    let parks_in_its_growth = Case::new("growth", [200, 460], &growth, tiny(Layout::Sweep, 0));
+    for case in [insertion(), removal(), parks_in_its_growth] {
         let (mut refused, mut tried) = (0, 0);
         for disk in half_done(&case) {
             for at in (0..disk.target().len()).step_by(7) {
@@ -153,7 +155,7 @@ fn a_target_that_changes_between_runs_is_refused_or_the_change_is_overwritten() 
                 }
             }
         }
-        assert!(refused > tried / 2);
+        assert!(refused > tried / 2, "{}: {refused} of {tried}", case.name);
     }
 }
 
@@ -166,6 +168,14 @@ fn a_journal_is_stale_once_its_target_is_restored() {
         let cause = refusal(&disk, case.patch(false), &batches_of(0));
         assert!(matches!(cause, Cause::StaleJournal { .. }), "{cause}");
     }
+}
+
+#[test]
+fn a_damaged_copy_of_the_patch_leaves_a_half_done_target_resumable() {
+    let case = insertion();
+    let (disk, cut) = (half_done(&case).remove(0), &case.patch[..case.patch.len() - 1]);
+    let error = disk.open(&Options::default()).unwrap().apply(Patch::bytes(cut)).unwrap_err();
+    assert_eq!(error.state, State::Resumable, "{error}");
 }
 
 #[test]
@@ -183,7 +193,10 @@ fn checking_a_half_done_target_writes_nothing() {
     options.check = true;
     for disk in half_done(&case) {
         let before = (disk.target(), disk.journal());
-        assert_eq!(case.apply(&disk, &options).unwrap().outcome, Outcome::WouldResume);
+        for patch in [case.patch(false), case.patch(true)] {
+            let report = disk.open(&options).unwrap().apply(patch).unwrap();
+            assert_eq!(report.outcome, Outcome::WouldResume);
+        }
         assert_eq!((disk.target(), disk.journal()), before);
     }
 }

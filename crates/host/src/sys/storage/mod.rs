@@ -193,6 +193,16 @@ pub fn free_space(file: &File) -> Option<u64> {
     platform::free_space(file)
 }
 
+/// The bytes that a file takes on the disk, those that are only reserved included. Zero on Windows.
+pub fn allocated(_file: &File) -> u64 {
+    #[cfg(unix)]
+    return _file
+        .metadata()
+        .map_or(0, |found| std::os::unix::fs::MetadataExt::blocks(&found) * 512);
+    #[cfg(windows)]
+    return 0;
+}
+
 /// Allocates a range, and tells whether the file system can. The size and the bytes stay the same.
 ///
 /// # Errors

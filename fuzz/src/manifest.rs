@@ -6,7 +6,7 @@
 use ipdelta_apply::file::{Options, Patch, State};
 use ipdelta_folder::Manifest;
 use ipdelta_folder::sim::{Item, SimVolume, Snapshot};
-use ipdelta_format::{Codec, Extension, Header, Layout, Version, Writer, hash};
+use ipdelta_format::{Codec, Extension, Header, Layout, Version, Writer, hash, pack_text};
 
 const MEMORY: u64 = 1 << 20;
 
@@ -20,7 +20,7 @@ fn number(mut value: usize, out: &mut Vec<u8>) {
 
 /// The manifest with this table, whose hashes are zeros, and with so many checks.
 fn wrap(table: &[u8], checks: usize) -> Vec<u8> {
-    let packed = zstd::bulk::compress(table, 1).expect("memory suffices");
+    let packed = pack_text(table);
     let mut bytes = vec![0; 3 * 8 + 2];
     [table.len(), packed.len()].into_iter().for_each(|len| number(len, &mut bytes));
     [bytes, packed, vec![0; 2 * checks]].concat()

@@ -60,7 +60,7 @@ mod zones;
 
 #[cfg(feature = "std")]
 pub use {
-    codec::{Breakdown, Spool},
+    codec::{Breakdown, Spool, pack_text, unpack_text},
     corrections::Corrections,
     extension::Extension,
     frame::skip_frames,

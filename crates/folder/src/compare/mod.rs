@@ -148,7 +148,7 @@ impl Comparison {
         images[0].set_len(sources_at).map_err(temp::blame)?;
         let both = sources.iter().flat_map(|slot| [(Version::Old, slot), (Version::New, slot)]);
         self.fill(&images, [layout.size(); 2], both)?;
-        let (discarded, extension) = (layout.discarded(), self.manifest.to_bytes()?);
+        let (discarded, extension) = (layout.discarded(), self.manifest.to_bytes());
         Ok(Narrowed { images, delta, discarded, extension, manifest: self.manifest })
     }
 

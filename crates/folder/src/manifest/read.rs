@@ -1,6 +1,6 @@
 //! A manifest from its bytes, in the order of `docs/folders.md`, with every rule checked.
 
-use ipdelta_format::Header;
+use ipdelta_format::{Header, unpack_text};
 
 use super::{
     Entry, FATES, Fate, File, Hashes, MAX_NODES, MODE_BITS, Manifest, Node, Room, kind, origin,
@@ -102,12 +102,14 @@ impl Manifest {
         let hashes = outer.hashes()?;
         let room = Room { growth: outer.number()?, peak: outer.number()? };
         let (size, packed) = (outer.number()?, outer.number()?);
-        // The table is held twice: as it is, and as names and targets.
-        let used = size.saturating_mul(2);
+        // The table is held as it is, with room to grow, and as names and targets. Counting it
+        // four times also bounds the time to unpack it.
+        let used = size.saturating_mul(4);
         if used > memory {
             return Err(ManifestError::Memory { needed: used });
         }
-        let table = unpack(outer.take(packed)?, size)?;
+        let table = unpack_text(outer.take(packed)?, size.try_into().unwrap_or(usize::MAX));
+        let table = table.ok_or(ManifestError::Invalid("its table does not unpack"))?;
         let manifest = Self { hashes, room, ..Self::default() };
         let mut reader = Reader { table: Cursor(&table), manifest, used, memory };
         reader.names()?;
@@ -118,15 +120,6 @@ impl Manifest {
         require(reader.table.0.is_empty() && outer.0.is_empty(), "bytes follow its end")?;
         Ok(reader.manifest)
     }
-}
-
-fn unpack(packed: &[u8], size: u64) -> Result<Vec<u8>> {
-    let mut table = Vec::new();
-    let reserved = usize::try_from(size).is_ok_and(|size| table.try_reserve_exact(size).is_ok());
-    reserved.then_some(()).ok_or(ManifestError::Memory { needed: size })?;
-    let len = zstd::zstd_safe::decompress(&mut table, packed);
-    require(len.is_ok_and(|len| len as u64 == size), "its table does not unpack")?;
-    Ok(table)
 }
 
 impl Reader<'_> {

@@ -13,7 +13,7 @@ fn link() -> Entry {
 
 fn read_back(nodes: Vec<Node>, memory: u64) -> Result<Manifest, ManifestError> {
     let manifest = Manifest { nodes, ..Manifest::default() };
-    let read = Manifest::parse(&manifest.to_bytes().unwrap(), memory)?;
+    let read = Manifest::parse(&manifest.to_bytes(), memory)?;
     assert_eq!(read, manifest);
     Ok(read)
 }
@@ -66,6 +66,6 @@ fn the_stated_limits_are_exact() {
 
 #[test]
 fn a_cut_manifest_is_refused() {
-    let bytes = Manifest { nodes: nested(3, b"a"), ..Manifest::default() }.to_bytes().unwrap();
+    let bytes = Manifest { nodes: nested(3, b"a"), ..Manifest::default() }.to_bytes();
     assert!((0..bytes.len()).all(|len| Manifest::parse(&bytes[..len], u64::MAX).is_err()));
 }

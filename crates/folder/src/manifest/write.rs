@@ -1,11 +1,8 @@
 //! A manifest to its bytes, in the order of `docs/folders.md`.
 
-use std::io::{self, Write};
+use ipdelta_format::pack_text;
 
 use super::{Entry, FATES, Fate, Hashes, Manifest, Version, kind, origin};
-
-/// A column shorter than this shares a zstd block, and so its entropy tables, with the next.
-const OWN_BLOCK: usize = 256;
 
 #[derive(Default)]
 struct Column(Vec<u8>);
@@ -33,30 +30,19 @@ fn distance(from: u64, to: u64) -> u64 {
 
 impl Manifest {
     /// The value of the header's extension.
-    pub(crate) fn to_bytes(&self) -> io::Result<Vec<u8>> {
+    pub(crate) fn to_bytes(&self) -> Vec<u8> {
         let columns = [self.names(), self.pairing(), self.lengths(), self.attributes()];
-        let size: usize = columns.iter().map(|column| column.0.len()).sum();
-        // The strong levels take a second for every few MiB.
-        let mut encoder = zstd::Encoder::new(Vec::new(), if size < 1 << 20 { 19 } else { 12 })?;
-        encoder.set_pledged_src_size(Some(size as u64))?;
-        encoder.include_contentsize(false)?;
-        for Column(column) in &columns {
-            encoder.write_all(column)?;
-            if column.len() >= OWN_BLOCK {
-                encoder.flush()?;
-            }
-        }
-        let packed = encoder.finish()?;
-
+        let table = columns.map(|column| column.0).concat();
+        let packed = pack_text(&table);
         let Hashes { old, new, unchanged } = self.hashes;
         let mut out = Column([old, new, unchanged].map(u64::to_le_bytes).concat());
-        for number in [self.room.growth, self.room.peak, size as u64, packed.len() as u64] {
+        for number in [self.room.growth, self.room.peak, table.len() as u64, packed.len() as u64] {
             out.number(number);
         }
         out.0.extend(packed);
         let old_files = self.files.iter().filter(|file| file.old.is_some());
         out.0.extend(old_files.flat_map(|file| file.check.to_le_bytes()));
-        Ok(out.0)
+        out.0
     }
 
     fn names(&self) -> Column {

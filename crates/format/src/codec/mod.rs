@@ -11,6 +11,8 @@ mod blocks;
 mod encoder;
 #[cfg(feature = "std")]
 mod mixing;
+#[cfg(feature = "std")]
+pub use mixing::{pack_text, unpack_text};
 mod replay;
 
 #[cfg(feature = "std")]

@@ -12,6 +12,9 @@ mod history;
 mod matcher;
 mod range;
 mod softmax;
+mod text;
+
+pub use text::{pack_text, unpack_text};
 
 use contexts::Contexts;
 use history::History;

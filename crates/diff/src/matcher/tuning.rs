@@ -177,8 +177,10 @@ impl Tuning {
 
     /// The bytes of the reference to index densely, for `trouble` bytes without a long copy.
     pub fn focus_size(options: &Options, trouble: u64) -> u64 {
-        let factor = if options.effort == Effort::Best { 32 } else { 4 };
-        trouble.saturating_mul(factor).max(SMALL / 2)
+        match options.effort {
+            Effort::Best => trouble.saturating_mul(32).max(SMALL),
+            _ => trouble.saturating_mul(4).clamp(SMALL / 2, 3 * CACHED_SAMPLES),
+        }
     }
 
     /// For the dense index of a focus in a reference of `size` bytes.

@@ -3,26 +3,23 @@
 use std::collections::BTreeMap;
 
 use ipdelta::patch::Cause;
-use ipdelta::{Algorithm, Compression, DiffOptions, Effort, Flash, Policy};
+use ipdelta::{Algorithm, Compression, DiffOptions, Effort, Flash, FormatVersion, Policy};
 use xxhash_rust::xxh64::xxh64;
 
-use crate::{assert_applies, golden, patch_vec, read, rebuild, reference};
+use crate::parts::Parts;
+use crate::{Random, assert_applies, check, golden, patch_vec, read, rebuild, reference};
 
-struct Random(u64);
-
-impl Random {
-    fn below(&mut self, bound: usize) -> usize {
-        self.0 = xxh64(b"next", self.0);
-        (self.0 % bound as u64) as usize
-    }
-}
-
-fn options() -> Vec<DiffOptions> {
-    let new = || DiffOptions::new().compat(ipdelta::FormatVersion::V1);
+fn options(version: FormatVersion) -> Vec<DiffOptions> {
+    let new = || DiffOptions::new().compat(version);
     vec![
         new(),
+        new().effort(Effort::Best),
+        new().effort(Effort::Fast),
+        new().compression(Compression::None),
+        new().compression(Compression::Zstd),
+        new().compression(Compression::Adaptive),
+        new().in_place(false),
         new().effort(Effort::Best).scratch(4096),
-        new().effort(Effort::Fast).compression(Compression::Zstd),
         new().compression(Compression::None).policy(Policy::Constant).scratch(300),
         new().algorithm(Algorithm::Greedy).compression(Compression::Zstd).in_place(false),
         new().flash(Flash::new(256).spare(3).ram(2048)),
@@ -31,9 +28,13 @@ fn options() -> Vec<DiffOptions> {
 }
 
 fn assert_all_options_apply(name: &str, old: &[u8], new: &[u8]) {
-    for (i, options) in options().into_iter().enumerate() {
-        let patch = options.threads(1).diff(old, new).unwrap();
-        assert_applies(&format!("{name}, options {i}"), old, &patch, new);
+    for (number, version) in [(1, FormatVersion::V1), (2, FormatVersion::V2)] {
+        for (i, options) in options(version).into_iter().enumerate() {
+            let name = format!("{name}, format {number}, options {i}");
+            let patch = options.threads(1).diff(old, new).unwrap();
+            assert_eq!(Parts::of(&patch).version(), number, "{name}");
+            assert_applies(&name, old, &patch, new);
+        }
     }
 }
 
@@ -68,101 +69,60 @@ fn patches_of_generated_pairs_apply_alike() {
     }
 }
 
-/// A patch taken apart, so that it can be changed and given valid checksums again.
-#[derive(Clone)]
-struct Parts {
-    header: Vec<u8>,
-    payload: Vec<u8>,
-    frame_size: usize,
-}
-
-impl Parts {
-    fn of(patch: &[u8]) -> Self {
-        let (header, rest) = patch.split_at(10 + usize::from(patch[9]));
-        let frame_size = 1 << header[header.len() - 4];
-        let (mut frames, mut payload) = (&rest[4..], Vec::new());
-        while frames[0] == 0 {
-            payload.extend(&frames[1..=frame_size]);
-            frames = &frames[frame_size + 5..];
-        }
-        payload.extend(&frames[4..frames.len() - 4]);
-        Self { header: header.to_vec(), payload, frame_size }
+/// Whether both appliers accept the patch or both refuse it; or else how they differ.
+fn judge(old: &[u8], mut parts: Parts) -> Result<bool, String> {
+    // With the hash of whatever it now builds, a patch stands or falls by the rules alone.
+    let expected = reference::build(old, &parts.seal(), &mut Default::default()).map(|b| b.new);
+    if let Ok(new) = &expected {
+        parts.set_version_hash(xxh64(new, 0));
     }
-
-    fn has_codec_none(&self) -> bool {
-        self.header.ends_with(&[0, 0, 0])
-    }
-
-    fn is_separate(&self) -> bool {
-        self.header[self.header.len() - 6] == 0
-    }
-
-    fn set_version_hash(&mut self, hash: u64) {
-        let end = self.header.len() - 6;
-        self.header[end - 8..end].copy_from_slice(&hash.to_le_bytes());
-    }
-
-    fn mutate(&mut self, random: &mut Random) {
-        let at = random.below(self.payload.len());
-        match random.below(8) {
-            0 => {
-                let at = 10 + random.below(self.header.len() - 10);
-                self.header[at] ^= 1 << random.below(8);
+    let patch = parts.seal();
+    let apply = if parts.is_separate() { rebuild } else { patch_vec };
+    match (expected, apply(old, &patch)) {
+        (Ok(expected), Ok(found)) if expected == found => Ok(true),
+        // The last check comes too late for a file that is patched in place.
+        (Err(rule), Err(cause)) if !matches!(cause, Cause::WrongResult { .. }) => {
+            if rule.starts_with(reference::LATE) || check(old, &patch).is_err() {
+                Ok(false)
+            } else {
+                Err(format!("{rule}, but {cause:?} only while it writes"))
             }
-            1 => self.payload.insert(at, random.below(16) as u8),
-            2 if self.payload.len() > 1 => drop(self.payload.remove(at)),
-            3 => self.payload[at] = random.below(256) as u8,
-            _ => self.payload[at] ^= 1 << random.below(8),
         }
-    }
-
-    fn seal(&self) -> Vec<u8> {
-        let mut digest = xxh64(&self.header, 0);
-        let mut patch = [&self.header, &digest.to_le_bytes()[..4]].concat();
-        let mut frames = self.payload.chunks(self.frame_size).peekable();
-        while let Some(frame) = frames.next() {
-            let last = frames.peek().is_none();
-            patch.push(last.into());
-            if last {
-                patch.extend(&frame.len().to_le_bytes()[..3]);
-            }
-            digest = xxh64(frame, digest ^ u64::from(last));
-            patch.extend([frame, &digest.to_le_bytes()[..4]].concat());
-        }
-        patch
+        (expected, found) => Err(format!("{:?}, but {:?}", expected.err(), found.err())),
     }
 }
 
-#[test]
-fn mutated_patches_are_judged_alike() {
+fn assert_mutations_are_judged_alike(version: u8) {
     let (mut accepted, mut refused) = (0, 0);
     let mut disagreements = BTreeMap::new();
     for (name, old, patch, _) in golden::good() {
         let original = Parts::of(&patch);
-        if !original.has_codec_none() {
+        // Behind a codec, nearly every change makes noise of all that follows.
+        let rounds = if original.codec() == 0 { 200 } else { 10 };
+        let is_chain = original.seal() != patch;
+        if original.version() != version || is_chain {
             continue;
         }
-        for seed in 0..200 {
+        for seed in 0..rounds {
             let mut parts = original.clone();
             parts.mutate(&mut Random(seed));
-            // With the hash of whatever it now builds, a patch stands or falls by the rules alone.
-            let built = reference::build(&old, &parts.seal(), &mut Default::default());
-            let expected = built.map(|(new, _)| new);
-            if let Ok(new) = &expected {
-                parts.set_version_hash(xxh64(new, 0));
-            }
-            let apply = if parts.is_separate() { rebuild } else { patch_vec };
-            match (expected, apply(&old, &parts.seal())) {
-                (Ok(expected), Ok(found)) if expected == found => accepted += 1,
-                // The last check comes too late for a file that is patched in place.
-                (Err(_), Err(cause)) if !matches!(cause, Cause::WrongResult { .. }) => refused += 1,
-                (expected, found) => {
-                    let verdicts = format!("{:?}, but {:?}", expected.err(), found.err());
-                    disagreements.insert(verdicts, format!("{name}, seed {seed}"));
-                }
+            match judge(&old, parts) {
+                Ok(true) => accepted += 1,
+                Ok(false) => refused += 1,
+                Err(how) => drop(disagreements.insert(how, format!("{name}, seed {seed}"))),
             }
         }
     }
     assert!(disagreements.is_empty(), "{disagreements:#?}");
     assert!(accepted > 200 && refused > 200, "{accepted} accepted, {refused} refused");
+}
+
+#[test]
+fn mutated_patches_of_format_1_are_judged_alike() {
+    assert_mutations_are_judged_alike(1);
+}
+
+#[test]
+fn mutated_patches_of_format_2_are_judged_alike() {
+    assert_mutations_are_judged_alike(2);
 }

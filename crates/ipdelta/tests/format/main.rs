@@ -1,8 +1,10 @@
-//! Holds version 1 of the patch format still: the product and a reference applier, written from
+//! Holds versions 1 and 2 of the patch format still: the product and a reference applier, written from
 //! docs/format.md alone, must agree on golden patches, on fresh ones and on damaged ones.
 
 mod differential;
 mod golden;
+mod interrupted;
+mod parts;
 mod predictors;
 mod reference;
 
@@ -11,6 +13,16 @@ use std::path::Path;
 
 use ipdelta::PatchOptions;
 use ipdelta::patch::{Cause, Patch};
+use xxhash_rust::xxh64::xxh64;
+
+struct Random(u64);
+
+impl Random {
+    fn below(&mut self, bound: usize) -> usize {
+        self.0 = xxh64(b"next", self.0);
+        (self.0 % bound as u64) as usize
+    }
+}
 
 fn read(path: impl AsRef<Path>) -> Vec<u8> {
     let path = path.as_ref();
@@ -27,6 +39,12 @@ fn patch_vec(old: &[u8], patch: &[u8]) -> Result<Vec<u8>, Cause> {
             Err(error.cause)
         }
     }
+}
+
+/// What the product says of a patch before it writes.
+fn check(old: &[u8], patch: &[u8]) -> Result<(), Cause> {
+    let result = PatchOptions::new().check(true).patch_vec(&mut old.to_vec(), patch);
+    result.map(drop).map_err(|error| error.cause)
 }
 
 /// What the product makes of a patch, in a separate file.

@@ -4,7 +4,7 @@ use ipdelta::info::Inspector;
 use ipdelta::{DiffOptions, Flash, FormatVersion};
 use xxhash_rust::xxh64::xxh64;
 
-use crate::patch_vec;
+use crate::assert_applies;
 
 const FUNCTIONS: usize = 600;
 
@@ -83,7 +83,7 @@ fn tables(grown: usize) -> Vec<u8> {
 fn diff(options: DiffOptions, build: fn(usize) -> Vec<u8>, predictor: &str) -> (usize, bool) {
     let (old, new) = (build(0), build(1));
     let patch = options.diff(&old, &new).unwrap();
-    assert!(patch_vec(&old, &patch).unwrap() == new, "{predictor}");
+    assert_applies(predictor, &old, &patch, &new);
     (patch.len(), Inspector::new().summarize(&patch[..]).unwrap().predictors.contains(&predictor))
 }
 

@@ -124,7 +124,12 @@ impl Adaptive {
                 Ok(byte << 1 | u8::from(self.decoder.decode(32768, payload)?))
             });
         }
-        let hint = if self.bits < 14 && kind == Kind::Literal { hint & 1 } else { hint };
+        let hint = match kind {
+            Kind::Gap | Kind::Run => hint % 4,
+            Kind::Digit => hint % 32,
+            Kind::Literal if self.bits < 14 => hint & 1,
+            _ => hint,
+        };
         let kind = kind as usize;
         let contexts: Vec<_> =
             (0..self.tables.len()).map(|i| self.context(kind, hint, i)).collect();

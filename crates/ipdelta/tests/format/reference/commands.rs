@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::container::{Header, Layout};
+use super::content::Byte;
 use super::symbols::{Kind, Symbols};
 use super::{Result, Used, corrections, must};
 
@@ -29,10 +30,10 @@ pub struct Command {
     pub to: u64,
     pub slot: u64,
     /// What an add or a fill writes.
-    pub bytes: Vec<u8>,
-    pub predictors: u8,
+    pub bytes: Vec<Byte>,
+    pub predictors: u64,
     /// One for each byte, if the command is corrected.
-    pub digits: Vec<i8>,
+    pub digits: Vec<Byte>,
     pub carry: bool,
 }
 
@@ -51,7 +52,8 @@ pub type Step = Vec<Command>;
 
 #[derive(Default)]
 struct State {
-    mode: u8,
+    predictors: u64,
+    carry: bool,
     write_end: u64,
     run_start: u64,
     save_end: u64,
@@ -69,16 +71,26 @@ pub fn read(symbols: &mut Symbols, header: &Header, used: &mut Used) -> Result<V
         match opcode {
             0x06 => {
                 must(!after_mode, "two modes in a row")?;
-                state.mode = symbols.symbol(Kind::Other, 0)?;
-                let unknown = u64::from(state.mode & 0x7F) & !header.features;
-                must(unknown == 0, "predictor not in the header")?;
+                (state.predictors, state.carry) = if header.has_script() {
+                    symbols.number(Kind::Other, 0).map(|mode| (mode >> 1, mode & 1 == 1))?
+                } else {
+                    let mode = symbols.symbol(Kind::Other, 0)?;
+                    (u64::from(mode & 0x7F), mode & 0x80 != 0)
+                };
+                must(state.predictors & !header.features == 0, "predictor not in the header")?;
             }
             0x07 => {
                 must(!step.is_empty(), "empty step")?;
                 used.note("step ended by opcode");
                 steps.push(std::mem::take(&mut step));
             }
-            0x0F => return must(step.is_empty(), "step left open").map(|()| steps),
+            0x0F => {
+                must(step.is_empty(), "step left open")?;
+                if header.has_script() {
+                    symbols.number(Kind::Other, 5)?;
+                }
+                return Ok(steps);
+            }
             _ => {
                 step.push(state.command(opcode, room(header, &step), symbols, used)?);
                 if room(header, &step) == 0 {
@@ -113,6 +125,7 @@ impl State {
 
         let length = if bit5 { room } else { symbols.number(Kind::Length, ty as u64)? };
         must((1..=room).contains(&length), "bad length")?;
+        used.note_if(length == 1 << 18, "command of 256 KiB");
         let place = match jump {
             0 => self.write_end,
             1 => self.write_end.wrapping_add(symbols.signed(Kind::Jump, 1)?),
@@ -135,12 +148,14 @@ impl State {
                 let base = c.from.wrapping_add(self.slot_offset);
                 c.slot = base.wrapping_add(symbols.signed(Kind::Other, 3)?) % (1 << 32);
             }
-            Type::Fill => c.bytes = vec![symbols.symbol(Kind::Other, 1)?; length as usize],
+            Type::Fill => {
+                c.bytes = vec![Byte::Known(symbols.symbol(Kind::Other, 1)?); length as usize];
+            }
             Type::Save => c.slot = self.save_end.wrapping_add(symbols.signed(Kind::Other, 2)?),
             Type::Add => {
                 let kind = if bit3 { Kind::Stored } else { Kind::Literal };
                 for o in c.span(c.to) {
-                    c.bytes.push(symbols.symbol(kind, o % 4)?);
+                    c.bytes.push(symbols.content(kind, o % 4)?);
                 }
             }
         }
@@ -149,10 +164,10 @@ impl State {
         must(!(flagless && (bit3 || bit4)), "flags not allowed")?;
         if sourced && bit3 {
             c.digits = corrections::read(symbols, c.span(c.to))?;
-            c.carry = self.mode & 0x80 != 0;
+            c.carry = self.carry;
         }
         if sourced && bit4 {
-            c.predictors = self.mode & 0x7F;
+            c.predictors = self.predictors;
         }
         self.move_on(&c, sourced);
         Ok(c)
@@ -166,7 +181,7 @@ impl State {
             ..16 => c.to.wrapping_add(self.alignments[list][s % 8]),
             16 => self.read_end[list],
             17 => c.to,
-            _ => return Err("unknown source"),
+            _ => return Err("unknown source".into()),
         };
         let distance = if s >= 8 { symbols.signed(Kind::Distance, list as u64)? } else { 0 };
         Ok(base.wrapping_add(distance))

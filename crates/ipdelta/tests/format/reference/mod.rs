@@ -4,19 +4,26 @@
 mod adaptive;
 mod commands;
 mod container;
+mod content;
 mod corrections;
 mod effects;
+mod extensions;
 mod map;
+mod mixing;
 mod prediction;
 mod rules;
+mod sweep;
 mod symbols;
 
 use std::collections::BTreeSet;
 
 use xxhash_rust::xxh64::xxh64;
 
+use container::{Bytes, MAGIC};
+pub use content::LATE;
+
 /// A refusal names the rule that the patch breaks.
-pub type Result<T> = std::result::Result<T, &'static str>;
+pub type Result<T> = std::result::Result<T, String>;
 
 /// The parts of the format that a patch has used, by name.
 #[derive(Default)]
@@ -35,27 +42,51 @@ impl Used {
 }
 
 fn must(holds: bool, otherwise: &'static str) -> Result<()> {
-    if holds { Ok(()) } else { Err(otherwise) }
+    if holds { Ok(()) } else { Err(otherwise.into()) }
 }
 
-/// The version that `patch` makes of `old`.
+/// The version that `patch`, which may be a chain, makes of `old`.
 pub fn apply(old: &[u8], patch: &[u8], used: &mut Used) -> Result<Vec<u8>> {
-    let (new, hash) = build(old, patch, used)?;
-    must(xxh64(&new, 0) == hash, "wrong hash of the version")?;
-    Ok(new)
+    let built = build(old, patch, used)?;
+    must(xxh64(&built.new, 0) == built.hash, "wrong hash of the version")?;
+    if built.rest.is_empty() {
+        return Ok(built.new);
+    }
+    used.note("chain");
+    apply(&built.new, built.rest, used)
 }
 
-/// All of [`apply`] but its last check: the bytes, and the hash that they should have.
-pub fn build(old: &[u8], patch: &[u8], used: &mut Used) -> Result<(Vec<u8>, u64)> {
-    let (header, payload) = container::read(patch, used)?;
-    must(old.len() as u64 == header.old_size, "wrong size of the reference")?;
-    must(xxh64(old, 0) == header.old_hash, "wrong hash of the reference")?;
+pub struct Built<'a> {
+    pub new: Vec<u8>,
+    /// The hash that it should have.
+    hash: u64,
+    /// The further patches of a chain.
+    rest: &'a [u8],
+}
 
-    let mut symbols = symbols::Symbols::new(header.codec, &payload)?;
+/// Applies the first patch, but for the check of its result.
+pub fn build<'a>(old: &[u8], patch: &'a [u8], used: &mut Used) -> Result<Built<'a>> {
+    let mut rest = Bytes(patch);
+    let container::Patch { header, extensions, payload, content } =
+        container::read(&mut rest, used)?;
+    must(rest.0.is_empty() || rest.0.starts_with(MAGIC), "bytes after the last frame")?;
+
+    must(old.len() as u64 == header.old_size, "wrong size of the reference")?;
+    let zones = extensions.zones_that_differ(old);
+    if xxh64(old, 0) != header.old_hash {
+        let extent = zones.map(|(differ, n)| format!(", in {differ} of {n} zones"));
+        return Err(format!("wrong hash of the reference{}", extent.unwrap_or_default()));
+    }
+    used.note_if(matches!(zones, Some((0, _))), "zones of the reference");
+
+    let mut symbols = symbols::Symbols::new(header.codec, &payload, header.has_script())?;
     let map = map::read(&mut symbols, header.entries, used)?;
     let steps = commands::read(&mut symbols, &header, used)?;
     symbols.finish(used)?;
-
     rules::check(&header, &steps, used)?;
-    Ok((effects::run(&header, &map, &steps, old, used), header.new_hash))
+
+    let mut content = content::Content::new(header.codec, content.as_deref())?;
+    let new = effects::run(&header, &map, &steps, &mut content, old, used)?;
+    content.finish(used)?;
+    Ok(Built { new, hash: header.new_hash, rest: rest.0 })
 }

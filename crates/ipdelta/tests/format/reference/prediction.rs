@@ -36,7 +36,7 @@ fn sext(v: u32, n: u32) -> Word {
 pub fn predict(command: &Command, map: &Map, source: &[u8], used: &mut Used) -> Vec<u8> {
     let predictors = [pointers, offsets, x86, thumb, aarch64, riscv, xtensa, wasm, fields];
     let mut output = source.to_vec();
-    for bit in (0..9).filter(|bit| u64::from(command.predictors) >> bit & 1 == 1) {
+    for bit in (0..9).filter(|bit| command.predictors >> bit & 1 == 1) {
         for (i, word) in source.windows(4).enumerate() {
             predictors[bit](&mut Site {
                 command,

@@ -12,7 +12,7 @@ pub fn check(header: &Header, steps: &[Step], used: &mut Used) -> Result<()> {
     writes_and_repeats(header, &commands, used)?;
     scratch(header, steps)?;
     match header.layout {
-        Layout::Separate => separate(&commands),
+        Layout::Separate | Layout::Sweep => separate(&commands),
         Layout::InPlace => in_place(header, steps, used),
         Layout::Flash => {
             steps.iter().try_for_each(|step| flash(header, step, used))?;

@@ -4,6 +4,8 @@ use std::collections::VecDeque;
 
 use super::adaptive::Adaptive;
 use super::container::{Bytes, Codec};
+use super::content::Byte;
+use super::mixing::Mixing;
 use super::{Result, Used, must};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -28,16 +30,18 @@ pub enum Kind {
 pub struct Symbols<'a> {
     payload: Bytes<'a>,
     decoder: Decoder,
+    is_script: bool,
 }
 
 enum Decoder {
     None,
     Zstd(Blocks),
     Adaptive(Adaptive),
+    Mixing(Box<Mixing>),
 }
 
 impl<'a> Symbols<'a> {
-    pub fn new(codec: Codec, payload: &'a [u8]) -> Result<Self> {
+    pub fn new(codec: Codec, payload: &'a [u8], is_script: bool) -> Result<Self> {
         let mut payload = Bytes(payload);
         let decoder = match codec {
             Codec::None => Decoder::None,
@@ -45,8 +49,11 @@ impl<'a> Symbols<'a> {
             Codec::Adaptive { bits, depth } => {
                 Decoder::Adaptive(Adaptive::new(bits.into(), depth.into(), &mut payload)?)
             }
+            Codec::Mixing { bits, priming, depth } => {
+                Decoder::Mixing(Box::new(Mixing::new(bits, priming, depth, &mut payload)?))
+            }
         };
-        Ok(Self { payload, decoder })
+        Ok(Self { payload, decoder, is_script })
     }
 
     pub fn symbol(&mut self, kind: Kind, hint: u64) -> Result<u8> {
@@ -54,6 +61,23 @@ impl<'a> Symbols<'a> {
             Decoder::None => self.payload.byte(),
             Decoder::Zstd(blocks) => blocks.symbol(kind, &mut self.payload),
             Decoder::Adaptive(model) => model.symbol(kind, hint as u32, &mut self.payload),
+            Decoder::Mixing(model) => model.symbol(kind, hint, &mut self.payload),
+        }
+    }
+
+    /// A Digit, Literal or Stored symbol, which a script leaves to the content.
+    pub fn content(&mut self, kind: Kind, hint: u64) -> Result<Byte> {
+        Ok(if self.is_script {
+            Byte::Owed(kind, hint)
+        } else {
+            Byte::Known(self.symbol(kind, hint)?)
+        })
+    }
+
+    /// A copy or a repeat has written `byte`.
+    pub fn copied(&mut self, byte: u8) {
+        if let Decoder::Mixing(model) = &mut self.decoder {
+            model.copied(byte);
         }
     }
 
@@ -81,6 +105,7 @@ impl<'a> Symbols<'a> {
                 used.note_if(blocks.plain, "zstd, plain stream");
             }
             Decoder::Adaptive(model) => model.record(used),
+            Decoder::Mixing(model) => model.record(used),
         }
         must(self.payload.0.is_empty(), "payload not used up")
     }
@@ -124,7 +149,7 @@ impl Blocks {
             must(self.used_up(), "streams not used up")?;
             self.read_block(payload)?;
         }
-        self.streams[kind as usize].pop_front().ok_or("block lacks the symbol")
+        self.streams[kind as usize].pop_front().ok_or_else(|| "block lacks the symbol".into())
     }
 
     fn read_block(&mut self, payload: &mut Bytes) -> Result<()> {

@@ -4,6 +4,8 @@ mod files;
 mod outputs;
 mod patches;
 mod shell;
+#[cfg(windows)]
+mod windows;
 
 use std::ffi::OsStr;
 use std::fs;

@@ -27,7 +27,7 @@ pub enum Destination<'a> {
     /// A regular file or a block device that is open for reading and writing. It is not synced.
     File(&'a File),
     /// Anything else. A patch with a script is written to it as it runs, and its hash is known only
-    /// at the end. The others, and chains, pass through a temporary file.
+    /// at the end. Chains, and other versions of over 8 MiB, pass through a temporary file.
     Stream(&'a mut dyn Write),
 }
 
@@ -69,7 +69,7 @@ pub fn rebuild_chain(
     let headers: Vec<_> = starts.iter().map(|start| start.opened.header).collect();
     let outcome = match (out, &headers[..]) {
         (Destination::File(out), _) => job.to_file(&mut patches, &headers, out, name),
-        (Destination::Stream(out), [only]) if only.has_script() => {
+        (Destination::Stream(out), [only]) if is_streamable(only) => {
             job.to_stream(&mut patches, out, name)
         }
         (Destination::Stream(out), _) => {
@@ -107,6 +107,11 @@ pub fn apply_to_vec(bytes: &mut Vec<u8>, patch: Patch, options: &Options) -> Res
     });
     *bytes = std::mem::take(&mut latest.filter(|_| result.is_ok()).unwrap_or(original).bytes());
     Ok(meter.report(result.map_err(|error| Error { state: State::Untouched, ..error })?))
+}
+
+/// Whether a version can reach a stream without a temporary file: in order, or through memory.
+fn is_streamable(header: &Header) -> bool {
+    header.has_script() || header.new_size <= 8 << 20
 }
 
 /// What one patch is written to.
@@ -176,10 +181,18 @@ impl Rebuild<'_> {
     ) -> Result<Outcome, Error> {
         let mut is_made = false;
         Chain::new(Fit::Start, self.options.limits).follow(patches, |patch| {
-            if is_made || !patch.header().has_script() {
+            if is_made || !is_streamable(&patch.header()) {
                 return Err(Cause::ChainOfStreams.into());
             }
-            let outcome = self.run(patch, Out::Stream(out, name))?;
+            let outcome = if patch.header().has_script() {
+                self.run(patch, Out::Stream(out, name))?
+            } else {
+                let memory = Memory::default();
+                let file = Handle::new(&memory, name, Role::Target, self.old.meter);
+                let outcome = self.run(patch, Out::File(file))?;
+                out.write_all(&memory.bytes()).map_err(failed("write", name))?;
+                outcome
+            };
             is_made = true;
             Ok(outcome)
         })

@@ -9,10 +9,15 @@ use ipdelta_sweep::{Geometry, Sweep, Uses};
 /// default limit of 256 MiB.
 pub(super) const MOST_SWEPT_COMMANDS: usize = 3 << 20;
 
+/// A script costs a dozen bytes, for its last frame and a second coder. With so few commands, in a
+/// file of at most this size, that is more than it may save.
+const FEW_COMMANDS: usize = 128;
+const SMALL: u64 = 1 << 20;
+
 /// A plan, and what its conversion met.
 pub(super) type Planned = (Plan, Stats);
 
-/// The plan for `delta`, and another that writes less and is better if its patch is no larger.
+/// The plan for `delta`, and the converter's if that may be [better](is_better).
 pub(super) fn plans(
     delta: &Delta,
     options: &Options,
@@ -30,8 +35,10 @@ pub(super) fn plans(
     // After a large insertion the sweep parks nearly everything, and the converter just goes backwards.
     let added: u64 = delta.commands.iter().filter(is_add).map(|add| add.len).sum();
     let loses_little = |(_, stats): &Planned| stats.converted_bytes <= added / 64;
-    let thrifty = (!must_sweep && parks_much(&swept)).then(converted).filter(loses_little);
-    ((swept, stats), thrifty)
+    let is_tiny = delta.new_size <= SMALL && delta.commands.len() <= FEW_COMMANDS;
+    let rival =
+        (!must_sweep && (is_tiny || parks_much(&swept))).then(converted).filter(loses_little);
+    ((swept, stats), rival)
 }
 
 fn is_add(command: &&Command) -> bool {
@@ -59,7 +66,8 @@ fn parks_much(plan: &Plan) -> bool {
     Sweep::new(&liveness, geometry).rehearse(admit).is_err()
 }
 
-/// Whether a patch of `thrifty` bytes that writes less is worth having instead of one of `swept`.
-pub(super) fn is_as_small(thrifty: u64, swept: u64) -> bool {
-    thrifty <= swept + swept / 200 + 16
+/// Whether the converter's patch of `converted` bytes beats a sweep of `swept`. Where a file of
+/// `new_size` is large, writing less of it is worth a few bytes.
+pub(super) fn is_better(converted: u64, swept: u64, new_size: u64) -> bool {
+    converted < swept + if new_size <= SMALL { 0 } else { swept / 200 + 16 }
 }

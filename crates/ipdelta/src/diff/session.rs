@@ -192,7 +192,7 @@ impl Session<'_> {
         };
         // Conversion is sequential, and so is each hash.
         let hash = || rayon::join(|| files.old.hash(), || files.new.hash());
-        let ((first, thrifty), hashes) = rayon::join(convert, hash);
+        let ((first, rival), hashes) = rayon::join(convert, hash);
         report.identical = first.0.steps.is_empty() && files.old.len() == files.new.len();
 
         let options = ipdelta_encode::Options {
@@ -219,9 +219,9 @@ impl Session<'_> {
             Ok::<_, DiffError>((patch.stream_position().map_err(DiffError::System)?, patch, stats))
         };
         let (_, patch, stats) = phase(&mut report.encode_time, || {
-            let (first, thrifty) = (write(first)?, thrifty.map(write).transpose()?);
-            let thrifty = thrifty.filter(|thrifty| order::is_as_small(thrifty.0, first.0));
-            Ok::<_, DiffError>(thrifty.unwrap_or(first))
+            let (first, rival) = (write(first)?, rival.map(write).transpose()?);
+            let rival = rival.filter(|rival| order::is_better(rival.0, first.0, files.new.len()));
+            Ok::<_, DiffError>(rival.unwrap_or(first))
         })?;
         (report.vertices, report.edges) = (stats.vertices, stats.edges);
         (report.cycles, report.converted_bytes) = (stats.cycles, stats.converted_bytes);

@@ -1,10 +1,14 @@
 //! Chains: patches of which each starts from the tree that the one before it makes.
 
+use std::collections::HashSet;
+
 use ipdelta_apply::file::engine::{self, Start};
 use ipdelta_apply::file::{self, Options, Outcome, Patch, Report, State};
 
-use super::{Cause, Error, Trouble};
-use crate::manifest::Manifest;
+use super::run::Run;
+use super::site::Site;
+use super::{Cause, Error, Trouble, work};
+use crate::manifest::{Entry, Manifest, Version};
 
 /// The bytes of a patch's manifest. Any other extension that it requires is refused.
 pub(super) fn manifest_bytes(start: &Start) -> Result<&[u8], Cause> {
@@ -37,12 +41,13 @@ impl Links {
 ///
 /// `apply` runs a source's current patch, and moves on to the next if it succeeds.
 pub(super) fn follow(
+    site: Site,
     patches: &mut [Patch],
     options: &Options,
     mut apply: impl FnMut(&mut Patch) -> Result<Report, Error>,
 ) -> Result<Report, Error> {
-    preview(patches)?;
-    let mut chain = Chain { options, links: Links::default(), report: None, misfit: None };
+    let to_pass = had_already(site, options, &preview(patches)?);
+    let mut chain = Chain { options, to_pass, links: Links::default(), report: None, misfit: None };
     for (index, patch) in patches.iter_mut().enumerate() {
         while chain.next(patch, index, &mut apply).map_err(|error| chain.blame(error, index))? {}
     }
@@ -54,22 +59,59 @@ pub(super) fn follow(
 }
 
 /// Reads ahead all that the sources allow, and checks that the patches are whole and that they link.
-fn preview(patches: &mut [Patch]) -> Result<(), Error> {
-    let mut links = Links::default();
+/// Gives the starts of the first ones, as far as no stream can hide others between them.
+fn preview(patches: &mut [Patch]) -> Result<Vec<Start>, Error> {
+    let (mut links, mut first, mut has_gap) = (Links::default(), Vec::new(), false);
     for (source_index, patch) in patches.iter_mut().enumerate() {
-        let starts = engine::links(patch).map_err(Cause::Run);
-        let linked = starts.and_then(|starts| starts.iter().try_for_each(|start| links.add(start)));
-        linked.map_err(|cause| Error { source_index, ..cause.into() })?;
+        let blame = |cause: Cause| Error { source_index, ..cause.into() };
+        let starts = engine::links(patch).map_err(Cause::Run).map_err(blame)?;
+        starts.iter().try_for_each(|start| links.add(start)).map_err(blame)?;
+        first.extend(starts.into_iter().filter(|_| !has_gap));
         if patch.is_stream() {
             // More may follow in it.
-            links = Links::default();
+            (links, has_gap) = (Links::default(), true);
         }
     }
-    Ok(())
+    Ok(first)
+}
+
+/// How many patches come before the last one whose new tree the folder holds.
+///
+/// A late version may hold all of an early one, whose patch would then seem to fit. Whatever fails
+/// here is reported when its patch's turn comes.
+fn had_already(site: Site, options: &Options, starts: &[Start]) -> usize {
+    let is_reached = |index: usize| {
+        let run = Run::of(site, options, &starts[index])?;
+        if run.identify(true)?.0 == Version::Old {
+            return Ok(false);
+        }
+        // So may an early version hold all of a late one, and files that are yet to be removed.
+        let shipped = run.manifest.entries(Version::New).map(|(node, _)| run.manifest.path(node));
+        let shipped: HashSet<_> = shipped.collect();
+        for start in &starts[..index] {
+            let earlier = Run::of(site, options, start)?.manifest;
+            for (node, entry) in earlier.transient(Version::Old) {
+                let path = earlier.path(node);
+                if *entry != Entry::Folder
+                    && !shipped.contains(&path)
+                    && site.status(&path)?.is_some()
+                {
+                    return Ok(false);
+                }
+            }
+        }
+        Ok::<_, Cause>(true)
+    };
+    if starts.len() < 2 || !matches!(work::State::find(site), Ok(None)) {
+        return 0;
+    }
+    (1..starts.len()).rev().find(|&index| is_reached(index).unwrap_or(false)).unwrap_or(0)
 }
 
 struct Chain<'a> {
     options: &'a Options,
+    /// The patches that are still to be passed over without a look at the folder.
+    to_pass: usize,
     links: Links,
     /// Of all patches that have fitted, with the outcome of the first that had something to do.
     report: Option<Report>,
@@ -87,7 +129,9 @@ impl Chain<'_> {
     ) -> Result<bool, Error> {
         let Some(start) = engine::peek(patch).map_err(Cause::Run)? else { return Ok(false) };
         self.links.add(start)?;
-        if !matches!(self.outcome(), Outcome::WouldPatch | Outcome::WouldResume) {
+        if self.to_pass > 0 {
+            self.to_pass -= 1;
+        } else if !matches!(self.outcome(), Outcome::WouldPatch | Outcome::WouldResume) {
             let error = match apply(patch) {
                 Ok(report) => {
                     (self.report, self.misfit) = (Some(self.total(report)), None);

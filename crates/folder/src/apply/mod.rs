@@ -87,7 +87,7 @@ impl Folder {
     ///
     /// As [`Self::apply`].
     pub fn apply_chain(&self, mut patches: Vec<Patch>) -> Result<Report, Error> {
-        chain::follow(&mut patches, &self.options, |patch| self.apply_next(patch))
+        chain::follow(self.site(), &mut patches, &self.options, |patch| self.apply_next(patch))
     }
 
     /// Builds the new tree of a patch or a chain at `out`, which must not exist, and only reads
@@ -105,7 +105,7 @@ impl Folder {
             return Err(failed("create", out)(ErrorKind::AlreadyExists.into()).into());
         }
         let (mut copy, mut has_changed) = (None::<(Self, Draft)>, false);
-        let report = chain::follow(&mut patches, &self.options, |patch| {
+        let report = chain::follow(self.site(), &mut patches, &self.options, |patch| {
             if let Some((folder, _)) = copy.as_ref().filter(|_| has_changed) {
                 return folder.apply_next(patch);
             }

@@ -47,7 +47,10 @@ pub(super) fn start<'p>(patch: &'p mut Patch) -> Result<&'p Start, Cause> {
 impl<'a> Run<'a> {
     /// Reads the next patch's manifest, and checks it against the limits and this system's names.
     pub fn new(site: Site<'a>, options: &'a Options, patch: &mut Patch) -> Result<Self, Cause> {
-        let start = start(patch)?;
+        Self::of(site, options, start(patch)?)
+    }
+
+    pub fn of(site: Site<'a>, options: &'a Options, start: &Start) -> Result<Self, Cause> {
         let (header, bytes) = (start.opened.header, chain::manifest_bytes(start)?);
         let manifest = Manifest::parse(bytes, options.limits.memory)?;
         let layout = Layout::of(&manifest);

@@ -199,3 +199,22 @@ fn a_chain_goes_on_from_any_of_its_versions() {
     let cause = pair(0, 3).refusal(&[&patches[0][..], &patches[2]].concat());
     assert!(matches!(cause, ipdelta::folder::Cause::Run(ipdelta::patch::Cause::Unlinked)));
 }
+
+#[test]
+fn a_chain_is_not_misled_by_a_version_that_holds_all_of_another() {
+    let fill =
+        |tree: &Tree, names: &str| names.split(' ').for_each(|name| _ = tree.file(name, name));
+    for versions in [["a", "a x", "a y"], ["a x z", "a", "a z"], ["a x", "a", "a x y"]] {
+        let pairs = [(0, 1), (1, 2), (0, 2)].map(|(from, to)| {
+            let pair = Pair::new();
+            fill(&pair.old, versions[from]);
+            fill(&pair.new, versions[to]);
+            pair
+        });
+        let (chain, whole) = ([pairs[0].diff(), pairs[1].diff()].concat(), &pairs[2]);
+        for outcome in [Outcome::Patched, Outcome::AlreadyNew] {
+            assert_eq!(whole.apply(&PatchOptions::new(), &chain).unwrap().outcome, outcome);
+            assert!(whole.old.snapshot() == whole.new.snapshot(), "{versions:?}");
+        }
+    }
+}

@@ -60,11 +60,16 @@ class Image:
         """This image after `log`, if the power fails at its end.
 
         Each write since the last flush lands with the chance `survival`: whole, by blocks or by
-        sectors, and in any order.
+        sectors, and in any order. The first block is never torn: it holds ext4's superblock, two
+        sectors under one checksum, and ext4 does not mount if only one of them lands.
         """
         durable = max(flushes(log), default=0)
         unit = rng.choice([SECTOR, BLOCK, self.size])
-        pieces = [piece for write in writes(log[durable:]) for piece in write.split(unit)]
+        pieces = [
+            piece
+            for write in writes(log[durable:])
+            for piece in write.split(max(unit, BLOCK) if write.at < BLOCK else unit)
+        ]
         if survival < 1:
             rng.shuffle(pieces)
         image = Image(self.size, dict(self.blocks))

@@ -125,7 +125,7 @@ fn explain(target: &Path, patch: &Path, error: &Error) -> Failure {
         Cause::Patch(error) => bad_patch(patch, Some(target), *error),
         Cause::TrailingBytes => of_patch("download or copy it again"),
         Cause::NotInPlace => of_patch(&format!(
-            "add `-o FILE` and give no other patch, or convert it: ipconvert {name} {} -o converted.ipd",
+            "give it alone and add `-o FILE`, or convert it: ipconvert {name} {} -o converted.ipd",
             quote(patch)
         )),
         Cause::PastLimit { limit, .. } => {

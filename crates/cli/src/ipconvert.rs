@@ -113,7 +113,7 @@ impl Args {
         {
             let way_out = "unpack it, and give `--expect` its contents";
             return Failure::new(
-                Exit::WrongTarget,
+                Exit::BadPatch,
                 format!("{new} is {kind}, which the patch does not make; {way_out}"),
             );
         }

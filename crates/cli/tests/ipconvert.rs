@@ -135,7 +135,7 @@ fn other_tools_files_are_named_with_what_to_do() {
         }
     }
     folder.write("new.gz", b"\x1f\x8b\x08\0\0\0\0\0");
-    let messages = folder.run(IPCONVERT, "old lzma.vcdiff --expect new.gz -o patch", 3);
+    let messages = folder.run(IPCONVERT, "old lzma.vcdiff --expect new.gz -o patch", 4);
     assert!(messages.contains("new.gz is a gzip file, which the patch does not make; unpack it"));
 }
 

@@ -12,4 +12,6 @@ pub mod file;
 pub mod flash;
 mod step;
 
+#[cfg(feature = "std")]
+pub use step::work_buffer;
 pub use step::{Area, MIN_WORK, StepError, Storage, run_command, run_step};

@@ -9,6 +9,12 @@ use ipdelta_format::{Command, Error, Item, Op, Reader, Source};
 /// The least work buffer that serves every predictor of this build.
 pub const MIN_WORK: usize = min_work(Predictors::BUILT);
 
+/// The largest work buffer that helps with this patch.
+#[cfg(feature = "std")]
+pub fn work_buffer(header: &ipdelta_format::Header) -> Vec<u8> {
+    vec![0; MIN_WORK.max(2 * header.step_size())]
+}
+
 /// The least work buffer that serves these predictors.
 pub(crate) const fn min_work(predictors: Predictors) -> usize {
     2 * (2 * predictors.reach() + 16)

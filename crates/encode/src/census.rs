@@ -22,6 +22,11 @@ pub(crate) const INSTRUCTION_SETS: [Predictors; 6] = [
     Predictors::WASM,
 ];
 
+/// The predictors of code, all together.
+pub(crate) fn all_instruction_sets() -> Predictors {
+    INSTRUCTION_SETS.into_iter().fold(Predictors::NONE, |all, set| all | set)
+}
+
 /// A region has 32 KiB: less than most sections of a program, and enough for a few samples.
 pub(crate) const REGION_BITS: u32 = 15;
 

@@ -6,7 +6,7 @@
 use std::io::Read;
 use std::ops::Range;
 
-use ipdelta_apply::{Area, MIN_WORK, StepError, Storage, run_command};
+use ipdelta_apply::{Area, StepError, Storage, run_command, work_buffer};
 use ipdelta_format::{Budget, IoSource, Opened, Stop, Walk};
 use ipdelta_host::{Monitor, Phase};
 
@@ -83,7 +83,7 @@ pub fn check_discarding(
     }
     monitor.begin(Phase::Verifying, header.new_size)?;
     let mut storage = Comparison { pair: &pair, scratch: vec![0; header.scratch as usize] };
-    let (mut work, mut unreported) = (vec![0; MIN_WORK.max(2 * header.step_size())], 0);
+    let (mut work, mut unreported) = (work_buffer(&header), 0);
     let mut settled =
         Walk::through(&opened, &mut source, Budget::of_memory(u64::MAX), |reader, command| {
             run_command(reader, command, &mut storage, &mut work).map_err(|error| match error {

@@ -25,13 +25,7 @@ pub(crate) fn encode(
         let mut prediction = learned.fit(entries);
         // One image has one instruction set, and a bootloader is built with no other.
         prediction.keep_only(prediction.main_instruction_set() | Predictors::POINTERS);
-        let job = Job {
-            plan,
-            files,
-            prediction: &prediction,
-            extensions: &options.extensions,
-            monitor: &options.monitor,
-        };
+        let job = Job::new(plan, files, &prediction, options);
         let mut patch = Vec::new();
         job.write(header, 0, &[], &mut patch).map(|()| patch)
     };

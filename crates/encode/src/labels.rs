@@ -10,7 +10,7 @@ use ipdelta_plan::Plan;
 use rayon::prelude::*;
 
 use crate::Files;
-use crate::census::{INSTRUCTION_SETS, REGION_BITS};
+use crate::census::{REGION_BITS, all_instruction_sets};
 use crate::learn::{Learned, Prediction};
 
 /// In bytes: a copy or fill, and each byte that it corrects; an add, and four of its literals.
@@ -26,7 +26,7 @@ pub struct Labels<'a> {
 }
 
 fn code(predictors: Predictors) -> Predictors {
-    predictors & INSTRUCTION_SETS.into_iter().fold(Predictors::NONE, |all, set| all | set)
+    predictors & all_instruction_sets()
 }
 
 impl<'a> Labels<'a> {

@@ -140,13 +140,7 @@ pub fn encode(
     }
     let prediction = trial::worthwhile(learned, plan, files, header, options.memory)?;
     sys::drop_free_pages();
-    let job = Job {
-        plan,
-        files,
-        prediction: &prediction,
-        extensions: &options.extensions,
-        monitor: &options.monitor,
-    };
+    let job = Job::new(plan, files, &prediction, options);
     codecs::encode(&job, header, options, out)
 }
 
@@ -204,7 +198,17 @@ struct Job<'a> {
     monitor: &'a Monitor,
 }
 
-impl Job<'_> {
+impl<'a> Job<'a> {
+    fn new(
+        plan: &'a Plan,
+        files: Files<'a>,
+        prediction: &'a Prediction,
+        options: &'a Options,
+    ) -> Self {
+        let Options { extensions, monitor, .. } = options;
+        Self { plan, files, prediction, extensions, monitor }
+    }
+
     /// Writes the patch, given the first steps' corrections.
     fn write(
         &self,

@@ -9,7 +9,7 @@ use ipdelta_host::Monitor;
 use ipdelta_plan::Plan;
 use rayon::prelude::*;
 
-use crate::census::INSTRUCTION_SETS;
+use crate::census::all_instruction_sets;
 use crate::codecs::most_block_bits;
 use crate::learn::{Learned, Prediction};
 use crate::{Error, Files, Job};
@@ -21,7 +21,7 @@ const SAMPLE: usize = 32;
 fn candidates(mut learned: Learned) -> Vec<Prediction> {
     let with_words = learned.fit(Header::MAX_MAP_ENTRIES as usize);
     let mut code = with_words.clone();
-    code.keep_only(INSTRUCTION_SETS.into_iter().fold(Predictors::NONE, |a, b| a | b));
+    code.keep_only(all_instruction_sets());
     if !code.predictors().contains(Predictors::WASM) {
         code.tables[Table::Absolute as usize].clear();
     }

@@ -36,21 +36,6 @@ pub(crate) fn hash_file<E>(
     Ok(hasher.digest())
 }
 
-/// Writes to a hole, which stays one where a page of `bytes` is all zeros.
-pub(crate) fn write_sparsely(file: &dyn Medium, mut at: u64, mut bytes: &[u8]) -> io::Result<()> {
-    static ZEROS: [u8; crate::PAGE as usize] = [0; crate::PAGE as usize];
-    while !bytes.is_empty() {
-        let pages = bytes.chunks(ZEROS.len());
-        let len: usize = pages.take_while(|page| !ZEROS.starts_with(page)).map(<[u8]>::len).sum();
-        if len > 0 {
-            file.write(at, &bytes[..len])?;
-        }
-        let done = bytes.len().min(len + ZEROS.len());
-        (at, bytes) = (at + done as u64, &bytes[done..]);
-    }
-    Ok(())
-}
-
 /// Maps `items` in order, on at most `threads` threads. The first error stops them all.
 pub(crate) fn map_all<I: Sync, T: Send, E: Send>(
     items: &[I],

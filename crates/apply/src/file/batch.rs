@@ -9,7 +9,7 @@ use super::cache::Cache;
 use super::disk::Space;
 use super::overlay::Overlay;
 use super::{Access, Cause, Range, SCRATCH, place};
-use crate::{Area, MIN_WORK, Storage, run_command};
+use crate::{Area, Storage, run_command, work_buffer};
 
 /// The effect of some consecutive steps.
 #[derive(Default)]
@@ -157,7 +157,7 @@ impl<'a> Builder<'a> {
         let (previous, saved, batch) = Default::default();
         let before = Before { previous, saved, cache: Cache::new(output, access) };
         let view = View { reference, before, batch, at_risk: 0..0 };
-        let work = vec![0; MIN_WORK.max(2 * header.step_size())];
+        let work = work_buffer(header);
         Self { view, work, recording, step_cost: Batch::step_cost(header) }
     }
 

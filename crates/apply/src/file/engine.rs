@@ -68,8 +68,3 @@ pub fn apply_next(target: &mut Target, patch: &mut Patch) -> Result<Report, Erro
 pub fn report(outcome: Outcome) -> Report {
     super::disk::Meter::default().report(outcome)
 }
-
-/// The error of a run whose source number `source_index` has left the target in `state`.
-pub fn error(cause: Cause, state: super::State, source_index: usize) -> Error {
-    Error { source_index, ..Error::new(cause, state) }
-}

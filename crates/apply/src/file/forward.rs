@@ -4,13 +4,14 @@ use std::io::{Read, Seek, SeekFrom, Write};
 use std::path::Path;
 
 use ipdelta_format::{Hasher, Intervals, Walk};
+use ipdelta_host::sys::storage::write_sparsely;
 use ipdelta_host::temp::Temporary;
 
 use super::cache::Cache;
 use super::disk::{Handle, Space, failed};
 use super::scan::Tick;
-use super::{Access, Cause, PAGE, len, place};
-use crate::{Area, MIN_WORK, Storage, run_command};
+use super::{Access, Cause, len, place};
+use crate::{Area, Storage, run_command, work_buffer};
 
 /// The bytes that are written at once.
 const PIECE: usize = 1 << 20;
@@ -64,7 +65,7 @@ impl<'a> Stream<'a> {
 impl Sink<'_> {
     pub fn write(&mut self, at: u64, bytes: &[u8]) -> Result<(), Cause> {
         match self {
-            Self::File(file) => write_sparsely(*file, at, bytes),
+            Self::File(file) => write_sparsely(at, bytes, |at, bytes| file.write(at, bytes)),
             Self::Device(device) => device.write(at, bytes),
             Self::Stream(stream) => stream.write(at, bytes).map_err(failed("write", stream.name)),
         }
@@ -76,21 +77,6 @@ impl Sink<'_> {
             Self::Stream(stream) => stream.read(at, buffer).map_err(failed("write", stream.name)),
         }
     }
-}
-
-/// Writes to a hole, which stays one where a page of `bytes` is all zeros.
-fn write_sparsely(out: Handle, mut at: u64, bytes: &[u8]) -> Result<(), Cause> {
-    static ZEROS: [u8; PAGE as usize] = [0; PAGE as usize];
-    let pages: Vec<_> = bytes.chunks(ZEROS.len()).map(|page| ZEROS.starts_with(page)).collect();
-    let mut rest = bytes;
-    for alike in pages.chunk_by(|a, b| a == b) {
-        let (stretch, after) = rest.split_at(rest.len().min(alike.len() * ZEROS.len()));
-        if !alike[0] {
-            out.write(at, stretch)?;
-        }
-        (at, rest) = (at + stretch.len() as u64, after);
-    }
-    Ok(())
 }
 
 struct Forward<'a, 's> {
@@ -164,7 +150,7 @@ pub(super) fn write(
     let reference = Cache::new(Space::plain(old), Access::Paged);
     let (pending, hasher) = (Vec::new(), Hasher::new(0));
     let mut forward = Forward { reference, sink, pending, flushed: 0, hasher, tick };
-    let mut work = vec![0; MIN_WORK.max(2 * header.step_size())];
+    let mut work = work_buffer(&header);
     while walk.step(|reader, command| {
         forward.keep_until(command.to)?;
         run_command(reader, command, &mut forward, &mut work).map_err(Cause::from)

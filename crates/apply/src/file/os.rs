@@ -38,16 +38,12 @@ impl Disk for Os {
     }
 
     fn sync_name(&self, path: &Path) -> io::Result<()> {
-        storage::sync_directory(folder_of(path))
+        storage::sync_directory(storage::folder_of(path))
     }
 
     fn check_folder(&self, path: &Path) -> io::Result<()> {
-        storage::check_folder(folder_of(path))
+        storage::check_folder(storage::folder_of(path))
     }
-}
-
-fn folder_of(path: &Path) -> &Path {
-    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
 impl Medium for File {

@@ -126,11 +126,11 @@ impl Arranger<'_> {
     }
 
     fn create_links(&self) -> Result<(), Cause> {
-        let is_link = |entry: &Entry| matches!(entry, Entry::HardLink(_) | Entry::Symlink(_));
-        for (node, _) in self.manifest.transient(Version::New).filter(|(_, entry)| is_link(entry)) {
+        for (node, _) in self.manifest.transient(Version::New).filter(|(_, entry)| entry.is_link())
+        {
             create_link(self.site, self.manifest, Version::New, node)?;
         }
-        self.sync_folders(Version::New, is_link)
+        self.sync_folders(Version::New, Entry::is_link)
     }
 
     /// Children first, since a mode may close the way to them. And old folders before new ones,

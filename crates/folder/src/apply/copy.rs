@@ -4,7 +4,7 @@ use std::fs::{self, Permissions};
 use std::io;
 use std::path::Path;
 
-use ipdelta_host::sys::storage::sync_directory;
+use ipdelta_host::sys::storage::{folder_of, sync_directory, write_sparsely};
 use ipdelta_host::{Monitor, Phase};
 use tempfile::TempDir;
 
@@ -13,18 +13,14 @@ use super::arrange::create_link;
 use super::census::Census;
 use super::site::Site;
 use crate::manifest::{Entry, MODE_BITS, Manifest, Version};
-use crate::reading::{hash_file, write_sparsely};
+use crate::reading::hash_file;
 
 /// A tree under a hidden name, which is removed unless it is published.
 pub(super) struct Draft(TempDir);
 
-fn parent(path: &Path) -> &Path {
-    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
-}
-
 impl Draft {
     pub fn beside(out: &Path) -> io::Result<Self> {
-        tempfile::Builder::new().prefix(".ipdelta-").tempdir_in(parent(out)).map(Self)
+        tempfile::Builder::new().prefix(".ipdelta-").tempdir_in(folder_of(out)).map(Self)
     }
 
     pub fn path(&self) -> &Path {
@@ -35,7 +31,7 @@ impl Draft {
         fs::rename(self.path(), out)?;
         self.0.disable_cleanup(true);
         fs::set_permissions(out, mode)?;
-        sync_directory(parent(out))
+        sync_directory(folder_of(out))
     }
 }
 
@@ -47,9 +43,8 @@ pub(super) fn copy(
     census: &Census,
     monitor: &Monitor,
 ) -> Result<(), Cause> {
-    let is_link = |entry: &Entry| matches!(entry, Entry::HardLink(_) | Entry::Symlink(_));
     let solid = || {
-        let entries = manifest.entries(version).filter(|(_, entry)| !is_link(entry));
+        let entries = manifest.entries(version).filter(|(_, entry)| !entry.is_link());
         entries.filter_map(|(node, entry)| Some((manifest.path(node), entry, census.status(node)?)))
     };
     let files = solid().filter(|(_, entry, _)| **entry != Entry::Folder);
@@ -62,12 +57,13 @@ pub(super) fn copy(
         let (source, copy, mut at) = (from.open(&path, false)?, to.create(&path)?, 0);
         copy.set_size(status.len).map_err(to.failed("resize", &path))?;
         hash_file(&*source, status.len, from.failed("read", &path), |bytes| {
-            write_sparsely(&*copy, at, bytes).map_err(to.failed("write", &path))?;
+            write_sparsely(at, bytes, |at, bytes| copy.write(at, bytes))
+                .map_err(to.failed("write", &path))?;
             at += bytes.len() as u64;
             Ok(monitor.advance(bytes.len() as u64)?)
         })?;
     }
-    for (node, _) in manifest.entries(version).filter(|(_, entry)| is_link(entry)) {
+    for (node, _) in manifest.entries(version).filter(|(_, entry)| entry.is_link()) {
         create_link(to, manifest, version, node)?;
     }
     // Windows syncs no file that is read-only, so the bytes go first.

@@ -16,6 +16,7 @@ use std::io;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
+use ipdelta_host::sys::storage::{write_all_at, write_sparsely};
 use ipdelta_host::{Cancelled, Monitor, Phase, temp};
 use ipdelta_plan::Delta;
 
@@ -23,7 +24,7 @@ use crate::TreePath;
 use crate::layout::{Layout, Slot};
 use crate::manifest::{Fate, Manifest, Version};
 use crate::name::{Folding, suits_windows};
-use crate::reading::{map_all, write_sparsely};
+use crate::reading::map_all;
 use scan::Scan;
 
 /// Why two trees were not compared.
@@ -169,7 +170,8 @@ impl Comparison {
             };
             let (Some(index), mut at) = (index, slot.start) else { return Ok(()) };
             self.scans[side].read(index, |bytes| {
-                write_sparsely(&images[side], at, bytes).map_err(temp::blame)?;
+                write_sparsely(at, bytes, |at, bytes| write_all_at(&images[side], at, bytes))
+                    .map_err(temp::blame)?;
                 at += bytes.len() as u64;
                 Ok(self.monitor.advance(0)?)
             })

@@ -41,6 +41,12 @@ pub(crate) enum Entry {
     Symlink(Box<[u8]>),
 }
 
+impl Entry {
+    pub fn is_link(&self) -> bool {
+        matches!(self, Self::HardLink(_) | Self::Symlink(_))
+    }
+}
+
 /// A path that either version has. Nodes are in preorder, and siblings in the order of their names.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Node {

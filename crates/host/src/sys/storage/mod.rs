@@ -82,6 +82,34 @@ pub fn sync_all(file: &File) -> io::Result<()> {
     if cfg!(target_vendor = "apple") { kernel::sync(file) } else { file.sync_all() }
 }
 
+/// Writes to a hole through `write`. The hole stays one where a page of `bytes` is all zeros.
+///
+/// # Errors
+///
+/// The first that `write` gives.
+pub fn write_sparsely<E>(
+    mut at: u64,
+    mut bytes: &[u8],
+    mut write: impl FnMut(u64, &[u8]) -> Result<(), E>,
+) -> Result<(), E> {
+    static ZEROS: [u8; 4096] = [0; 4096];
+    while !bytes.is_empty() {
+        let pages = bytes.chunks(ZEROS.len());
+        let len: usize = pages.take_while(|page| !ZEROS.starts_with(page)).map(<[u8]>::len).sum();
+        if len > 0 {
+            write(at, &bytes[..len])?;
+        }
+        let done = bytes.len().min(len + ZEROS.len());
+        (at, bytes) = (at + done as u64, &bytes[done..]);
+    }
+    Ok(())
+}
+
+/// The folder that holds `path`: for a bare name, the current one.
+pub fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
 /// Makes the names in a folder durable. Some network and FUSE file systems have no such call,
 /// which is no error. Linux syncs the whole file system for a folder that cannot be read.
 ///

@@ -20,6 +20,12 @@ pub fn common_prefix(a: &[u8], b: &[u8]) -> usize {
 /// The number of trailing bytes on which `a` and `b` agree.
 #[inline]
 pub fn common_suffix(a: &[u8], b: &[u8]) -> usize {
+    if let (Some(x), Some(y)) = (a.last_chunk(), b.last_chunk()) {
+        let differing = u64::from_le_bytes(*x) ^ u64::from_le_bytes(*y);
+        if differing != 0 {
+            return differing.leading_zeros() as usize / 8;
+        }
+    }
     dispatch!(suffix(a, b, differing))
 }
 

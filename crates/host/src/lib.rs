@@ -10,6 +10,7 @@ mod mapping;
 mod monitor;
 mod pager;
 pub mod sys;
+mod table;
 pub mod temp;
 
 pub use data::{Data, PIECE};
@@ -17,3 +18,4 @@ pub use input::Input;
 pub use mapping::Bytes;
 pub use monitor::{Cancelled, Monitor, Phase, Progress};
 pub use pager::Pager;
+pub use table::Table;

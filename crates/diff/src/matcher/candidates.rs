@@ -6,11 +6,8 @@ use ipdelta_host::kernels::mismatches;
 use ipdelta_host::{Bytes, Data};
 use ipdelta_plan::Timeline;
 
-use super::index::Index;
+use super::index::{GROUP, Index, Probe};
 use super::resident::Resident;
-
-/// The bytes that are searched for in one batch, so that their cache misses overlap.
-pub(super) const GROUP: usize = 16;
 
 /// What copies may read.
 #[derive(Clone, Copy)]
@@ -106,23 +103,17 @@ impl<'a> Sources<'a> {
     /// `wanted` is the version from `at` on, and `expected` the source offset that would suit best.
     #[inline]
     pub fn search(&self, at: u64, wanted: &[u8], expected: u64, found: &mut Vec<(u64, u64)>) {
-        for index in self.indexes {
-            let mut hashes = [0; GROUP];
-            let strings = wanted.windows(index.sampling.span());
-            let count = strings.len().min(GROUP);
-            for (hash, string) in hashes.iter_mut().zip(strings) {
-                *hash = index.sampling.hash(string);
-                index.prefetch(*hash);
-            }
-            let mut buckets = [&[][..]; GROUP];
-            for (bucket, &hash) in buckets.iter_mut().zip(&hashes[..count]) {
-                *bucket = index.bucket(hash);
-            }
-            for ((to, hash), bucket) in (at..).zip(hashes).zip(buckets) {
-                index.search(bucket, hash, expected.saturating_add(to - at), |from| {
+        // Two indexes at a time wait for the memory together.
+        for pair in self.indexes.chunks(2) {
+            let mut first = pair[0].probe(wanted);
+            let mut second = pair.get(1).map(|index| index.probe(wanted));
+            first.find_buckets();
+            second.iter_mut().for_each(Probe::find_buckets);
+            for probe in std::iter::once(&first).chain(&second) {
+                probe.visit(expected, |from, string| {
                     self.data.prefetch(from);
                     self.data.prefetch(from + 48);
-                    found.push((from, to));
+                    found.push((from, at + string));
                 });
             }
         }

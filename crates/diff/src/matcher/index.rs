@@ -3,11 +3,15 @@
 //! A bucket lists all its offsets in ascending order, so a search can begin with those nearest to
 //! where a match is expected. In repetitive data those are the right ones, and the cheapest.
 
+use std::hint::select_unpredictable;
 use std::ops::Range;
 
 use ipdelta_host::kernels::prefetch;
-use ipdelta_host::{Cancelled, Data, Monitor, PIECE};
+use ipdelta_host::{Cancelled, Data, Monitor, PIECE, Table};
 use rayon::prelude::*;
+
+/// The strings that are searched for in one batch, so that their cache misses overlap.
+pub(super) const GROUP: usize = 16;
 
 /// Which strings an index holds.
 #[derive(Clone, Copy, Debug)]
@@ -42,20 +46,15 @@ impl Sampling {
 
 const MULTIPLIER: u64 = 0x9e37_79b9_7f4a_7c15;
 
-/// A shard is sorted within the cache, by one thread.
+/// A shard is the buckets whose hashes begin alike. It is sorted within the cache, by one thread.
 const SHARD_BUCKET_BITS: u32 = 14;
-
-/// The buckets whose hashes begin alike.
-struct Shard {
-    /// Where each bucket begins in `entries`.
-    starts: Vec<u32>,
-    /// A sample's number, and below it as many more bits of its hash as fit.
-    entries: Vec<u32>,
-}
 
 pub(super) struct Index {
     pub sampling: Sampling,
-    shards: Vec<Shard>,
+    /// Where each bucket begins in `entries`, and where the last one ends.
+    starts: Table,
+    /// A sample's number, and below it as many more bits of its hash as fit.
+    entries: Table,
     bucket_bits: u32,
     check_bits: u32,
 }
@@ -66,20 +65,24 @@ struct Batch {
     starts: Vec<u32>,
 }
 
-/// Sorts `items` stably into `groups`, and tells where each group begins.
-fn counting_sort<T: Copy + Default>(
+impl Batch {
+    fn shard(&self, shard: usize) -> &[(u32, u32)] {
+        &self.samples[self.starts[shard] as usize..self.starts[shard + 1] as usize]
+    }
+}
+
+/// Sorts `items` stably by their groups. `ends`, which must be zeros, tells where each group ends.
+fn counting_sort<T>(
     items: impl Iterator<Item = (usize, T)> + Clone,
-    groups: usize,
-) -> (Vec<T>, Vec<u32>) {
-    let mut starts = vec![0_u32; groups + 2];
-    items.clone().for_each(|(group, _)| starts[group + 2] += 1);
-    (2..starts.len()).for_each(|group| starts[group] += starts[group - 1]);
-    let mut sorted = vec![T::default(); starts[groups + 1] as usize];
+    sorted: &mut [T],
+    ends: &mut [u32],
+) {
+    items.clone().for_each(|(group, _)| ends[group] += 1);
+    ends.iter_mut().fold(0, |start, end| start + std::mem::replace(end, start));
     items.for_each(|(group, item)| {
-        sorted[starts[group + 1] as usize] = item;
-        starts[group + 1] += 1;
+        sorted[ends[group] as usize] = item;
+        ends[group] += 1;
     });
-    (sorted, starts)
 }
 
 impl Index {
@@ -95,7 +98,8 @@ impl Index {
         let bucket_bits = (total / sampling.stride / 2).max(2).ilog2().min(26);
         let numbers = (data.len() / sampling.stride) as u32;
         let check_bits = (numbers | 1).leading_zeros().min(32 - bucket_bits);
-        let mut index = Self { sampling, shards: Vec::new(), bucket_bits, check_bits };
+        let (starts, entries) = (Table::new(0), Table::new(0));
+        let index = Self { sampling, starts, entries, bucket_bits, check_bits };
         let shards = 1 << bucket_bits.saturating_sub(SHARD_BUCKET_BITS);
 
         let mut jobs: Vec<Vec<Range<u64>>> = Vec::new();
@@ -114,14 +118,16 @@ impl Index {
         let batches = jobs.par_iter().map(|job| {
             let mut samples = Vec::new();
             job.iter().for_each(|piece| index.sample(data, piece, &mut samples));
-            let shard = |&sample: &(u32, u32)| (index.bucket_of(sample.0).0, sample);
-            let (samples, starts) = counting_sort(samples.iter().map(shard), shards);
+            let shard =
+                |&sample: &(u32, u32)| (index.bucket_of(sample.0) >> SHARD_BUCKET_BITS, sample);
+            let mut batch =
+                Batch { samples: vec![(0, 0); samples.len()], starts: vec![0; shards + 1] };
+            counting_sort(samples.iter().map(shard), &mut batch.samples, &mut batch.starts[1..]);
             monitor.advance(job.iter().map(|piece| piece.end - piece.start).sum())?;
-            Ok(Batch { samples, starts })
+            Ok(batch)
         });
         let batches = batches.collect::<Result<Vec<_>, Cancelled>>()?;
-        index.shards = (0..shards).into_par_iter().map(|n| index.shard(&batches, n)).collect();
-        Ok(index)
+        Ok(index.filled(&batches, shards))
     }
 
     fn sample(&self, data: Data, piece: &Range<u64>, samples: &mut Vec<(u32, u32)>) {
@@ -140,23 +146,34 @@ impl Index {
         }
     }
 
-    fn shard(&self, batches: &[Batch], shard: usize) -> Shard {
-        let samples = batches.iter().flat_map(|batch| {
-            &batch.samples[batch.starts[shard] as usize..batch.starts[shard + 1] as usize]
+    fn filled(self, batches: &[Batch], shards: usize) -> Self {
+        let mut starts = Table::new((1 << self.bucket_bits) + 1);
+        let mut entries = Table::new(batches.iter().map(|batch| batch.samples.len()).sum());
+        let (mut rest, mut taken) = (&mut entries[..], 0);
+        let places = (0..shards).map(|shard| {
+            let len = batches.iter().map(|batch| batch.shard(shard).len()).sum();
+            let place;
+            (place, rest) = std::mem::take(&mut rest).split_at_mut(len);
+            taken += len;
+            ((taken - len) as u32, place)
         });
-        let entry = |&(hash, number): &(u32, u32)| {
-            (self.bucket_of(hash).1, number << self.check_bits | hash & self.check_mask())
-        };
-        let (entries, starts) =
-            counting_sort(samples.map(entry), 1 << self.bucket_bits.min(SHARD_BUCKET_BITS));
-        Shard { starts, entries }
+        let places: Vec<_> = places.collect();
+        let ends = starts[1..].par_chunks_mut(1 << SHARD_BUCKET_BITS);
+        ends.zip(places).enumerate().for_each(|(shard, (ends, (first, place)))| {
+            let entry = |&(hash, number): &(u32, u32)| {
+                let entry = number << self.check_bits | hash & self.check_mask();
+                (self.bucket_of(hash) % (1 << SHARD_BUCKET_BITS), entry)
+            };
+            let samples = batches.iter().flat_map(|batch| batch.shard(shard));
+            counting_sort(samples.map(entry), place, ends);
+            ends.iter_mut().for_each(|end| *end += first);
+        });
+        Self { starts, entries, ..self }
     }
 
-    /// The shard, and the bucket within it.
     #[inline]
-    fn bucket_of(&self, hash: u32) -> (usize, usize) {
-        let bucket = (hash >> (32 - self.bucket_bits)) as usize;
-        (bucket >> SHARD_BUCKET_BITS, bucket % (1 << SHARD_BUCKET_BITS))
+    fn bucket_of(&self, hash: u32) -> usize {
+        (hash >> (32 - self.bucket_bits)) as usize
     }
 
     #[inline]
@@ -164,43 +181,105 @@ impl Index {
         (1 << self.check_bits) - 1
     }
 
-    /// Starts to fetch what [`Self::bucket`] will read.
     #[inline]
-    pub fn prefetch(&self, hash: u32) {
-        let (shard, bucket) = self.bucket_of(hash);
-        prefetch(&self.shards[shard].starts[bucket]);
+    fn offset(&self, entry: u32) -> u64 {
+        u64::from(entry >> self.check_bits) * self.sampling.stride
     }
 
-    /// The bucket for `hash`. This starts to fetch it.
+    /// Begins a search for the strings at the first [`GROUP`] offsets of `wanted`.
     #[inline]
-    pub fn bucket(&self, hash: u32) -> &[u32] {
-        let (shard, bucket) = self.bucket_of(hash);
-        let Shard { starts, entries } = &self.shards[shard];
-        let bucket = &entries[starts[bucket] as usize..starts[bucket + 1] as usize];
-        bucket.get(bucket.len() / 2).inspect(|middle| prefetch(*middle));
-        bucket
-    }
-
-    /// Visits the offsets in `bucket` that may have `hash`, nearest to `expected` first.
-    #[inline]
-    pub fn search(&self, bucket: &[u32], hash: u32, expected: u64, mut visit: impl FnMut(u64)) {
-        let Sampling { stride, breadth, .. } = self.sampling;
-        let offset = |entry: u32| u64::from(entry >> self.check_bits) * stride;
-        let matches = |entry: &u32| (entry ^ hash) & self.check_mask() == 0;
-        if bucket.len() <= breadth + 2 {
-            return bucket.iter().copied().filter(matches).map(offset).for_each(visit);
+    pub fn probe(&self, wanted: &[u8]) -> Probe<'_> {
+        let (strings, starts) = (wanted.windows(self.sampling.span()), &*self.starts);
+        let (count, mut hashes) = (strings.len().min(GROUP), [0; GROUP]);
+        for (hash, string) in hashes.iter_mut().zip(strings) {
+            *hash = self.sampling.hash(string);
+            prefetch(&starts[self.bucket_of(*hash)]);
         }
+        Probe { index: self, count, hashes, buckets: [&[]; GROUP] }
+    }
+}
 
-        let (below, above) = bucket.split_at(bucket.partition_point(|&e| offset(e) < expected));
-        let reach = 2 * breadth + 4;
-        let mut below =
-            below.iter().rev().take(reach).copied().filter(matches).map(offset).peekable();
-        let mut above = above.iter().take(reach).copied().filter(matches).map(offset).peekable();
-        for _ in 0..breadth {
-            let nearer =
-                |low: &u64| above.peek().is_none_or(|high| expected - low < high - expected);
-            let Some(found) = below.next_if(nearer).or_else(|| above.next()) else { return };
-            visit(found);
+/// A search for a group of strings. Each stage starts to fetch what the next one reads.
+pub(super) struct Probe<'a> {
+    index: &'a Index,
+    count: usize,
+    hashes: [u32; GROUP],
+    buckets: [&'a [u32]; GROUP],
+}
+
+impl Probe<'_> {
+    #[inline]
+    pub fn find_buckets(&mut self) {
+        let (starts, entries) = (&*self.index.starts, &*self.index.entries);
+        for (bucket, &hash) in self.buckets.iter_mut().zip(&self.hashes[..self.count]) {
+            let number = self.index.bucket_of(hash);
+            *bucket = &entries[starts[number] as usize..starts[number + 1] as usize];
+            bucket.get(bucket.len() / 2).inspect(|middle| prefetch(*middle));
         }
     }
+
+    /// Visits the offsets that may hold each string, with the string's number. Those nearest to
+    /// `expected`, plus that number, come first.
+    #[inline]
+    pub fn visit(&self, expected: u64, mut visit: impl FnMut(u64, u64)) {
+        let (index, breadth) = (self.index, self.index.sampling.breadth);
+        let expected = |string: usize| expected.saturating_add(string as u64);
+        let longer_than = |len| {
+            self.buckets
+                .iter()
+                .rev()
+                .fold(0, |set, bucket| set << 1 | u32::from(bucket.len() > len))
+        };
+        let (filled, crowded) = (longer_than(0), longer_than(breadth + 2));
+        let splits = self.bisect(crowded, expected);
+        for string in members(filled) {
+            let (bucket, hash) = (self.buckets[string], self.hashes[string]);
+            let offset = |&entry: &u32| {
+                ((entry ^ hash) & index.check_mask() == 0).then(|| index.offset(entry))
+            };
+            if crowded >> string & 1 == 0 {
+                bucket.iter().filter_map(offset).for_each(|from| visit(from, string as u64));
+                continue;
+            }
+            let ((below, above), reach) = (bucket.split_at(splits[string]), 2 * breadth + 4);
+            let mut below = below.iter().rev().take(reach).filter_map(offset).peekable();
+            let mut above = above.iter().take(reach).filter_map(offset).peekable();
+            let expected = expected(string);
+            for _ in 0..breadth {
+                let nearer =
+                    |low: &u64| above.peek().is_none_or(|high| expected - low < high - expected);
+                let Some(from) = below.next_if(nearer).or_else(|| above.next()) else { break };
+                visit(from, string as u64);
+            }
+        }
+    }
+
+    /// For a set of strings, how many entries of the bucket lie below what is `expected`. The
+    /// binary searches take turns, so that none waits for the memory.
+    #[inline]
+    fn bisect(&self, strings: u32, expected: impl Fn(usize) -> u64) -> [usize; GROUP] {
+        let (mut firsts, mut lens) = ([0; GROUP], self.buckets.map(<[u32]>::len));
+        let mut open = strings;
+        while open != 0 {
+            for string in members(open) {
+                let (bucket, first, len) = (self.buckets[string], firsts[string], lens[string]);
+                let is_below = self.index.offset(bucket[first + len / 2]) < expected(string);
+                firsts[string] = select_unpredictable(is_below, first + len.div_ceil(2), first);
+                lens[string] = len / 2;
+                open &= !(u32::from(len == 1) << string);
+                prefetch(&bucket[(firsts[string] + len / 4).min(bucket.len() - 1)]);
+            }
+        }
+        firsts
+    }
+}
+
+/// The strings whose bits are in `set`.
+#[inline]
+fn members(mut set: u32) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let lowest = (set != 0).then(|| set.trailing_zeros() as usize % GROUP);
+        set &= set.wrapping_sub(1);
+        lowest
+    })
 }

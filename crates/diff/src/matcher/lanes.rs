@@ -1,9 +1,12 @@
 //! The heart of the parser: a Viterbi search with one lane for adds and a few for alignments.
 //!
 //! Each lane holds the cheapest way to have reached the current byte by its kind of command. All
-//! fields are short arrays, so that a step compiles to a few vector instructions.
+//! fields are short arrays, so that a step is a few vector instructions.
 
 use std::array::from_fn;
+
+use bytemuck::must_cast;
+use wide::{i16x8, i32x8};
 
 use super::tuning::Costs;
 
@@ -71,35 +74,45 @@ impl Lanes {
         }
     }
 
-    /// Sets the literal lane's terms for the next byte.
+    /// Moves on by `len` bytes from `node`. `terms`, unless there are none, are the literal lane's
+    /// for those. `each` is told the best lane after each byte, its entry, and what its cost has
+    /// grown by.
     #[inline]
-    pub fn offer(&mut self, terms: Terms) {
-        (self.price[LITERAL], self.opening[LITERAL]) = (terms.price, terms.opening);
-    }
-
-    /// Moves on by one byte from `node`. Returns the best lane, and what its cost has grown by.
-    #[inline]
-    pub fn step(&mut self, ahead: &mut Ahead, node: u32) -> (usize, i16) {
-        let mut ranks = [0; LANES];
-        for (lane, rank) in ranks.iter_mut().enumerate() {
-            let enters = self.opening[lane] < self.excess[lane];
-            self.entry[lane] = if enters { node } else { self.entry[lane] };
-            let differs = -((ahead.differs[lane] & 1) as i16);
-            let echoes = -((ahead.echoes[lane] & 1) as i16);
-            let barred = -((ahead.barred[lane] & 1) as i16);
-            self.excess[lane] = self.excess[lane].min(self.opening[lane])
-                + (self.price[lane] & differs & !echoes)
-                + (self.echo & echoes)
-                + (BARRED & barred);
-            self.price[lane] = self.prices[0][lane] & !differs | self.prices[1][lane] & differs;
-            ahead.differs[lane] >>= 1;
-            ahead.echoes[lane] >>= 1;
-            ahead.barred[lane] >>= 1;
-            *rank = self.excess[lane] * LANES as i16 + lane as i16;
+    pub fn run(
+        &mut self,
+        ahead: &Ahead,
+        (node, len): (u32, usize),
+        terms: &[Terms],
+        mut each: impl FnMut(usize, u32, i16),
+    ) {
+        let numbers = i16x8::from(from_fn::<_, LANES, _>(|lane| lane as i16));
+        let is_literal = numbers.simd_eq(i16x8::splat(LITERAL as i16));
+        let [mut excess, mut opening, mut price, after_equal, after_different] =
+            [self.excess, self.opening, self.price, self.prices[0], self.prices[1]]
+                .map(i16x8::from);
+        let [differs, echoes, barred]: [i16x8; 3] =
+            must_cast([ahead.differs, ahead.echoes, ahead.barred]);
+        let mut entry: i32x8 = must_cast(self.entry);
+        for byte in 0..len {
+            if let Some(terms) = terms.get(byte) {
+                price = is_literal.select(i16x8::splat(terms.price), price);
+                opening = is_literal.select(i16x8::splat(terms.opening), opening);
+            }
+            let bit = i16x8::splat((1_u16 << byte) as i16);
+            let here = |bits: i16x8| (bits & bit).simd_eq(bit);
+            let (differs, echoes, barred) = (here(differs), here(echoes), here(barred));
+            let enters = i32x8::from(opening.simd_lt(excess));
+            entry = enters.select(i32x8::splat((node + byte as u32) as i32), entry);
+            excess = excess.min(opening)
+                + echoes.select(i16x8::splat(self.echo), price & differs)
+                + (i16x8::splat(BARRED) & barred);
+            price = differs.select(after_different, after_equal);
+            let rank = (excess * LANES as i16 + numbers).reduce_min();
+            let (best, growth) = (rank as usize % LANES, rank >> LANES.ilog2());
+            excess -= i16x8::splat(growth);
+            each(best, entry.as_array()[best] as u32, growth);
         }
-        let best = ranks.into_iter().fold(i16::MAX, i16::min);
-        let growth = best >> LANES.ilog2();
-        self.excess.iter_mut().for_each(|excess| *excess -= growth);
-        (best as usize % LANES, growth)
+        [self.excess, self.opening, self.price] = must_cast([excess, opening, price]);
+        self.entry = must_cast(entry);
     }
 }

@@ -10,7 +10,8 @@ use ipdelta_host::kernels::run_length;
 use ipdelta_host::{Cancelled, Data, Monitor};
 use rayon::prelude::*;
 
-use super::candidates::{GROUP, Sources};
+use super::candidates::Sources;
+use super::index::GROUP;
 
 /// Bytes are compared in blocks of 64. With more differences than this, a copy ends.
 const BLOCK: u64 = 64;

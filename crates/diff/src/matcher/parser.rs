@@ -9,7 +9,8 @@ use ipdelta_format::Command;
 use ipdelta_host::kernels::run_length;
 use ipdelta_host::{Bytes, Data};
 
-use super::candidates::{Alignment, GROUP, Sources};
+use super::candidates::{Alignment, Sources};
+use super::index::GROUP;
 use super::lanes::{Ahead, BARRED, COPIES, LANES, LITERAL, Lanes, Terms};
 use super::path::{Node, Path, Way};
 use super::selector::Selector;
@@ -257,7 +258,7 @@ impl<'a> Parser<'a> {
     /// Runs all lanes over the next group, and tells what that has cost.
     fn step_lanes(&mut self) -> u32 {
         let (len, before) = (self.rest().1.len().min(GROUP), self.path.here());
-        let mut ahead = self.look_ahead();
+        let ahead = self.look_ahead();
         if self.is_adding()
             && COPIES.into_iter().all(|lane| ahead.misses(lane) >= self.tuning.search.miss_limit)
         {
@@ -265,14 +266,11 @@ impl<'a> Parser<'a> {
             return self.path.here().cost - before.cost;
         }
         let Node { mut at, mut cost, .. } = before;
-        for _ in 0..len {
-            if let Some(&terms) = self.terms.get(at as usize) {
-                self.lanes.offer(terms);
-            }
-            let (best, growth) = self.lanes.step(&mut ahead, self.path.latest());
+        let terms = self.terms.get(at as usize..).unwrap_or_default();
+        self.lanes.run(&ahead, (self.path.latest(), len), terms, |best, entry, growth| {
             (at, cost, self.best) = (at + 1, cost + growth as u32, best);
-            self.path.push(Node { at, cost, entry: self.lanes.entry[best], way: self.ways[best] });
-        }
+            self.path.push(Node { at, cost, entry, way: self.ways[best] });
+        });
         self.review();
         cost - before.cost
     }

@@ -17,8 +17,6 @@ const SYMBOL_COST: u64 = 512;
 /// The mixing codec takes a symbol for every so many bytes of the file. With more, a patch is mostly
 /// new data, and would take many times as long to apply as the file takes to write.
 const MIXING_COST: u64 = 6;
-/// So many symbols take the mixing codec a few hundredths of a second, however it is set.
-const FEW: u64 = 1 << 18;
 /// What lies further than 64 KiB before an add says little about it.
 const MOST_PRIMING_BITS: usize = 16;
 /// A patch with fewer symbols is written with each codec, since overheads decide.
@@ -95,15 +93,15 @@ fn mixing(plan: &Plan, options: &Options, symbols: u64, stored: u64) -> Option<C
         // Nearly all of the time would go into bytes that no codec makes smaller.
         Level::Default if stored > SMALL && stored / 8 > symbols / 16 * 15 => return None,
         Level::Default if symbols > SMALL.max(plan.new_size / MIXING_COST) => return None,
-        Level::Default if symbols <= FEW => (6, 15, (2 * literals).min(FEW / 2)),
+        // These slots stay in a processor's cache.
         Level::Default => (4, 15, 0),
         Level::Best => (8, 21, (64 * literals).min(1 << 22)),
     };
     let (priming_bits, learnt) = priming(plan, learnt);
-    // A symbol visits two slots for each context, and most of them are not new.
-    let wanted = (2 * (symbols + learnt)).max(1).ilog2();
+    // A symbol visits two slots for each context, and about half of them are new.
+    let wanted = (4 * (symbols + learnt)).max(1).ilog2();
     // An encoder has a model for the script and one for the content.
-    let fitting = (options.memory / 4 / 160).ilog2();
+    let fitting = (options.memory / 4 / 88).ilog2();
     let table_bits = wanted.min(most_bits).min(fitting).max(12) as u8;
     Some(Codec::Mixing { table_bits, depth, priming_bits })
 }

@@ -36,12 +36,12 @@ pub enum Codec {
         /// The number of contexts.
         depth: u8,
     },
-    /// A range coder that mixes logits a nibble at a time, and sees the version. Only for a script.
+    /// A range coder that mixes logits for sixteen values at a time, and sees the version. Only for a script.
     #[cfg(feature = "std")]
     Mixing {
         /// The contexts share `1 << table_bits` slots of 32 bytes.
         table_bits: u8,
-        /// The number of contexts.
+        /// The number of contexts: 4 or 8.
         depth: u8,
         /// Up to `(1 << priming_bits) - 1` copied bytes are learnt before each add.
         priming_bits: u8,
@@ -176,12 +176,12 @@ impl Header {
     }
 
     /// The memory that a reader allocates for itself: for each of the mixing codec's slots 32 bytes
-    /// and 24 for each of two matchers, and four times the bytes that it may learn at once.
+    /// and 6 for each of two matchers, and four times the bytes that it may learn at once.
     pub const fn model_memory(&self) -> usize {
         match self.codec {
             #[cfg(feature = "std")]
             Codec::Mixing { table_bits, priming_bits, .. } => {
-                (80 << table_bits) + (4 << priming_bits)
+                (44 << table_bits) + (4 << priming_bits)
             }
             _ => 0,
         }
@@ -204,7 +204,7 @@ impl Header {
             Codec::None => true,
             #[cfg(feature = "std")]
             Codec::Mixing { table_bits, depth, priming_bits } => {
-                matches!((table_bits, depth, priming_bits), (8..=24, 1..=8, ..=20))
+                matches!((table_bits, depth, priming_bits), (8..=24, 4 | 8, ..=20))
             }
             Codec::Zstd { block_bits } => matches!(block_bits, 8..=26),
             Codec::Adaptive { table_bits, depth } => {

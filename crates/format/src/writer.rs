@@ -229,13 +229,13 @@ impl<W: Write> Writer<W> {
         let selector = (0..RECENT).find(|&selector| away(selector) == 0).unwrap_or_else(|| {
             // An uncommon selector has to pay for itself with a shorter distance.
             let cost = |&selector: &usize| {
-                let toll = match selector {
+                let selector_bits = match selector {
                     RECENT => 0,
                     Sources::IN_PLACE if list == 1 => 0,
                     Sources::AFTER_READ => 2,
                     _ => 3,
                 };
-                (away(selector) | 1).ilog2() + toll
+                (away(selector) | 1).ilog2() + selector_bits
             };
             (RECENT..=Sources::IN_PLACE).min_by_key(cost).unwrap_or(RECENT)
         });

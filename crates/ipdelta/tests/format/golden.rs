@@ -32,10 +32,10 @@ const SCRIPTS: &str = "\
     several frames of script; several frames; script without content; command of 256 KiB; \
     codec none; zstd, plain stream; zstd, packed stream; zstd, several blocks; \
     adaptive, large tables; \
-    mixing, depth 1; mixing, depth 8; mixing, stored symbol; mixing, nothing to learn; \
+    mixing, depth 4; mixing, depth 8; mixing, stored symbol; mixing, nothing to learn; \
     mixing, primed with nothing; mixing, primed with a part; mixing, primed with all; \
     mixing, ring of literals wraps; mixing, ring of others wraps; mixing, long streak; \
-    mixing, contexts share a slot; \
+    mixing, contexts share a slot; mixing, common symbol; mixing, uncommon symbol; \
     map, leave; step ended by opcode; step ended by room; length of the room; \
     kept bytes; repeat of kept bytes; repeat that runs on; carry; borrow; carry dropped; \
     sweep, byte moved; sweep, byte moved again; \

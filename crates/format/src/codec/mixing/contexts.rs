@@ -24,20 +24,21 @@ impl Contexts {
     }
 
     /// The contexts of the next symbol. `version` is the bytes before the one that it is for.
-    #[inline]
+    #[inline(always)]
     pub fn of(&mut self, kind: Kind, hint: u32, version: u64) -> [u64; MAX_DEPTH] {
         let (own, hint) = (self.own[kind as usize], u64::from(hint));
-        let guess = match kind {
-            Kind::Literal => self.matchers[1].guess(last(version, 4)),
-            Kind::Digit => self.matchers[0].guess(last(own, 5)),
-            _ => self.matchers[0].guess(last(self.all, 6)),
+        let key = match kind {
+            Kind::Literal => last(version, 4),
+            Kind::Digit => last(own, 5),
+            _ => last(self.all, 6),
         };
+        let guess = self.matchers[usize::from(kind == Kind::Literal)].guess(key);
         let (o, a, v) =
             (|count| last(own, count), |count| last(self.all, count), |count| last(version, count));
         let of = |kind: Kind| self.own[kind as usize];
         let (opcodes, lengths, sources) = (of(Kind::Opcode), of(Kind::Length), of(Kind::Source));
-        // A small feature goes above up to six symbols.
-        let with = |small: u64, symbols: u64| small << 48 | symbols;
+        // Where the first has two bytes the two overlap, which only makes some contexts one.
+        let with = |first: u64, second: u64| second << 8 | first;
         match kind {
             Kind::Opcode => [
                 o(1),
@@ -103,10 +104,10 @@ impl Contexts {
                 let place = hint & 31;
                 [
                     place,
-                    with(place, o(1)),
+                    with(hint & 3, v(2)),
                     with(place, o(2)),
                     guess,
-                    with(hint & 3, v(2)),
+                    with(place, o(1)),
                     with(place, v(1)),
                     with(place, o(4)),
                     with(hint & 0xe3, v(4)),
@@ -128,7 +129,7 @@ impl Contexts {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, kind: Kind, byte: u8) {
         for history in [&mut self.own[kind as usize], &mut self.all] {
             *history = *history << 8 | u64::from(byte);

@@ -1,6 +1,11 @@
 //! Guesses a symbol by what followed when the symbols before it last came ("Matchers").
 
-use super::mix;
+use std::hint::select_unpredictable;
+
+use super::hash;
+
+/// Longer streaks are trusted no more than this one.
+const LONG_STREAK: u32 = 31;
 
 pub(super) struct Matcher {
     /// The latest symbols, in a ring, and how many there have been.
@@ -12,39 +17,39 @@ pub(super) struct Matcher {
     /// been right.
     expected: u32,
     streak: u32,
+    /// What the index had for the current symbol. It is only looked at after that symbol, so the
+    /// coder never waits for the index.
+    candidate: u32,
 }
 
 impl Matcher {
     pub fn new(table_bits: u8) -> Self {
-        let (symbols, index) = (vec![0; 16 << table_bits], vec![0; 2 << table_bits]);
-        Self { symbols, count: 0, index, expected: 0, streak: 0 }
+        let (symbols, index) = (vec![0; 4 << table_bits], vec![0; 1 << (table_bits - 1)]);
+        Self { symbols, count: 0, index, expected: 0, streak: 0, candidate: 0 }
     }
 
     /// The guess and how good it has been, as a context. `key` is the symbols before this one.
-    #[inline]
+    #[inline(always)]
     pub fn guess(&mut self, key: u64) -> u64 {
-        let place = (mix(0, key) >> 32) as usize & (self.index.len() - 1);
-        let earlier = std::mem::replace(&mut self.index[place], self.count);
-        if self.expected == 0 {
-            self.expected = earlier;
-        }
-        let class = self.streak.saturating_add(1).ilog2().min(5) + 1;
-        if self.expected == 0 { 0 } else { u64::from(class) << 8 | u64::from(self.symbol()) }
+        let place = (hash(key) >> 32) as usize & (self.index.len() - 1);
+        self.candidate = std::mem::replace(&mut self.index[place], self.count);
+        let trust = (self.streak + 1).ilog2() + 1;
+        let guess = u64::from(trust) << 8 | u64::from(self.symbol(self.expected));
+        select_unpredictable(self.expected == 0, 0, guess)
     }
 
-    #[inline]
-    fn symbol(&self) -> u8 {
-        self.symbols[self.expected as usize & (self.symbols.len() - 1)]
+    #[inline(always)]
+    fn symbol(&self, number: u32) -> u8 {
+        self.symbols[number as usize & (self.symbols.len() - 1)]
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, byte: u8) {
-        if self.expected != 0 && self.symbol() == byte {
-            (self.expected, self.streak) =
-                (self.expected.wrapping_add(1), self.streak.saturating_add(1));
-        } else {
-            self.interrupt();
-        }
+        let is_right = |number| (number != 0) & (self.symbol(number) == byte);
+        let (goes_on, begins) = (is_right(self.expected), is_right(self.candidate));
+        let other = select_unpredictable(begins, self.candidate.wrapping_add(1), 0);
+        self.expected = select_unpredictable(goes_on, self.expected.wrapping_add(1), other);
+        self.streak = select_unpredictable(goes_on, (self.streak + 1).min(LONG_STREAK), 0);
         let place = self.count as usize & (self.symbols.len() - 1);
         (self.symbols[place], self.count) = (byte, self.count.wrapping_add(1));
     }

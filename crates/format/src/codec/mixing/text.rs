@@ -3,9 +3,9 @@
 use super::range::RangeDecoder;
 use super::{Encoder, Kind, Model, Shape};
 
-/// At most 10 MiB. Setting up more than a slot for each byte would take longer than the coding.
+/// At most 6 MiB. Setting up more than a slot for each byte would take longer than the coding.
 fn shape(len: usize) -> Shape {
-    Shape { table_bits: len.max(1).ilog2().clamp(12, 17) as u8, depth: 6, priming_bits: 0 }
+    Shape { table_bits: len.max(1).ilog2().clamp(12, 17) as u8, depth: 8, priming_bits: 0 }
 }
 
 /// Packs a text. Its length must be stored beside the result.
@@ -23,7 +23,7 @@ pub fn unpack_text(packed: &[u8], len: usize) -> Option<Vec<u8>> {
     let (mut model, mut range) = (Model::new(shape(len)), RangeDecoder::new(next));
     let mut text = Vec::new();
     while text.len() < len && used.get() <= packed.len() {
-        text.push(model.code(Kind::Literal, 0, &mut range.reading(next)));
+        text.push(model.code(Kind::Literal, 0, &mut range.reading(next), 0));
     }
     (used.get() == packed.len()).then_some(text)
 }

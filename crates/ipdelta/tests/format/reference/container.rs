@@ -163,7 +163,7 @@ fn header(version: u8, fields: &mut Bytes) -> Result<Header> {
             [0, 0, 0] => Codec::None,
             [1, log @ 8..=26, 0] => Codec::Zstd { block_size: 1 << log },
             [2, bits @ 8..=24, depth @ 1..=8] => Codec::Adaptive { bits, depth },
-            [3, bits @ 8..=24, second] if second / 8 <= 20 => {
+            [3, bits @ 8..=24, second] if second / 8 <= 20 && matches!(second % 8 + 1, 4 | 8) => {
                 Codec::Mixing { bits, priming: second / 8, depth: second % 8 + 1 }
             }
             _ => return Err("unknown codec or parameters".into()),

@@ -6,21 +6,18 @@ use super::container::Bytes;
 use super::symbols::Kind;
 use super::{Result, Used};
 
-const CLASS: [usize; 16] = [0, 0, 1, 2, 2, 2, 2, 2, 3, 3, 3, 3, 3, 3, 3, 3];
-const RATE: [i64; 16] =
-    [2000, 1104, 800, 640, 544, 480, 432, 400, 368, 352, 336, 320, 304, 296, 288, 280];
+const LONGEST_STREAK: u32 = 31;
 
-fn frequencies() -> Vec<i64> {
-    let e = std::iter::successors(Some(32767 << 16), |e| Some((e * 64830) >> 16));
-    e.take(1024).map(|e: i64| (e >> 16).max(1)).collect()
+fn hash(v: u64) -> u64 {
+    v.wrapping_mul(0x9E37_79B9_7F4A_7C15)
 }
 
 fn sat(x: i64) -> i64 {
     x.clamp(-32768, 32767)
 }
 
-fn mix(h: u64, v: u64) -> u64 {
-    (h.rotate_left(23) ^ v).wrapping_mul(0x9E37_79B9_7F4A_7C15)
+fn scale(x: i64, y: i64) -> i64 {
+    (x * y + (1 << 14)) >> 15
 }
 
 /// The low `n` bytes.
@@ -28,23 +25,33 @@ fn low(value: u64, n: u32) -> u64 {
     value % (1 << (8 * n))
 }
 
+/// A kind's common symbols, by rank.
+fn common(kind: Kind) -> Option<[u8; 15]> {
+    match kind {
+        Kind::Opcode => Some([0, 1, 2, 3, 8, 9, 16, 17, 24, 25, 32, 34, 40, 48, 56]),
+        Kind::Source => Some([0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 16, 17]),
+        Kind::Run => Some([0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14]),
+        _ => None,
+    }
+}
+
 struct RangeDecoder {
-    range: u64,
-    value: u64,
+    range: u32,
+    distance: u32,
 }
 
 impl RangeDecoder {
-    fn decode(&mut self, f: &[i64], payload: &mut Bytes) -> Result<usize> {
-        let start = |j: usize| f[..j].iter().sum::<i64>() as u64;
-        let unit = self.range / start(f.len());
-        let j = (0..f.len()).rfind(|&j| start(j) <= self.value / unit).unwrap();
-        self.value -= unit * start(j);
-        self.range = unit * f[j] as u64;
-        while self.range < 1 << 32 {
-            self.value = (self.value << 8 | u64::from(payload.byte()?)) % (1 << 40);
+    fn decode(&mut self, f: &[u32], s: u32, payload: &mut Bytes) -> Result<u8> {
+        let start = |j: usize| f[..j].iter().sum::<u32>();
+        let unit = self.range >> s;
+        let j = (0..f.len()).rfind(|&j| start(j) <= self.distance / unit).unwrap();
+        self.distance -= unit * start(j);
+        self.range = unit * f[j];
+        while self.range < 1 << 24 {
+            self.distance = self.distance << 8 | u32::from(payload.byte()?);
             self.range <<= 8;
         }
-        Ok(j)
+        Ok(j as u8)
     }
 }
 
@@ -58,7 +65,7 @@ struct Matcher {
 
 impl Matcher {
     fn new(b: u8) -> Self {
-        let (ring, index) = (vec![0; 1 << (b + 4)], vec![0; 1 << (b + 1)]);
+        let (ring, index) = (vec![0; 1 << (b + 2)], vec![0; 1 << (b - 1)]);
         Self { ring, index, count: 0, expected: 0, streak: 0 }
     }
 
@@ -66,27 +73,26 @@ impl Matcher {
         (self.expected, self.streak) = (0, 0);
     }
 
-    fn expectation(&self) -> Option<u8> {
-        (self.expected != 0).then(|| self.ring[self.expected as usize % self.ring.len()])
+    /// `ring[n]`, unless `n` is 0.
+    fn at(&self, n: u32) -> Option<u8> {
+        (n != 0).then(|| self.ring[n as usize % self.ring.len()])
     }
 
-    fn guess(&mut self, key: u64) -> u64 {
-        let i = (mix(0, key) >> 32) as usize % self.index.len();
-        if self.expected == 0 {
-            self.expected = self.index[i];
-        }
-        self.index[i] = self.count;
-        let trust = u64::from((u64::from(self.streak) + 1).ilog2().min(5)) + 1;
-        self.expectation().map_or(0, |symbol| trust << 8 | u64::from(symbol))
+    fn guess(&self) -> u64 {
+        let trust = u64::from((self.streak + 1).ilog2()) + 1;
+        self.at(self.expected).map_or(0, |symbol| trust << 8 | u64::from(symbol))
     }
 
-    fn enter(&mut self, symbol: u8) {
-        if self.expectation() == Some(symbol) {
-            self.expected = self.expected.wrapping_add(1);
-            self.streak = self.streak.saturating_add(1);
+    fn enter(&mut self, key: u64, symbol: u8) {
+        let i = (hash(key) >> 32) as usize % self.index.len();
+        (self.expected, self.streak) = if self.at(self.expected) == Some(symbol) {
+            (self.expected.wrapping_add(1), (self.streak + 1).min(LONGEST_STREAK))
+        } else if self.at(self.index[i]) == Some(symbol) {
+            (self.index[i].wrapping_add(1), 0)
         } else {
-            self.interrupt();
-        }
+            (0, 0)
+        };
+        self.index[i] = self.count;
         let place = self.count as usize % self.ring.len();
         self.ring[place] = symbol;
         self.count = self.count.wrapping_add(1);
@@ -96,7 +102,7 @@ impl Matcher {
 #[derive(Clone, Copy, Default)]
 struct Slot {
     tag: u64,
-    count: usize,
+    age: i64,
     logits: [i64; 16],
 }
 
@@ -120,28 +126,26 @@ pub struct Mixing {
     all: u64,
     /// By number; those that are absent are all 0.
     slots: HashMap<u64, Slot>,
-    /// By kind, nibble, context and class.
-    weights: Vec<[[[i64; 4]; 8]; 2]>,
-    frequencies: Vec<i64>,
+    /// By kind, sort of node and context.
+    weights: [[[i64; 8]; 3]; 14],
     seen: BTreeSet<&'static str>,
 }
 
 impl Mixing {
     pub fn new(b: u8, p: u8, d: u8, payload: &mut Bytes) -> Result<Self> {
-        let value = payload.take(5)?.iter().fold(0, |value, &byte| value << 8 | u64::from(byte));
+        let distance = u32::from_be_bytes(payload.take(4)?.try_into().unwrap());
         Ok(Self {
             b,
             p,
             d: d.into(),
-            decoder: RangeDecoder { range: 1 << 40, value },
+            decoder: RangeDecoder { range: u32::MAX, distance },
             history: vec![0; 8],
             n: 0,
             matchers: [Matcher::new(b), Matcher::new(b)],
             own: [0; 14],
             all: 0,
             slots: HashMap::new(),
-            weights: vec![[[[1 << 22; 4]; 8]; 2]; 14],
-            frequencies: frequencies(),
+            weights: [[[1 << 28; 8]; 3]; 14],
             seen: BTreeSet::new(),
         })
     }
@@ -173,7 +177,7 @@ impl Mixing {
         }
         let symbol = if kind == Kind::Stored {
             self.seen.insert("stored symbol");
-            self.decoder.decode(&[1; 256], payload)? as u8
+            self.decoder.decode(&[1; 256], 8, payload)?
         } else {
             self.modelled(kind, hint, self.v(0), Origin::Decoded(payload))?
         };
@@ -211,16 +215,13 @@ impl Mixing {
             _ => low(self.all, 6),
         };
         let matcher = usize::from(kind == Kind::Literal);
-        let guess = self.matchers[matcher].guess(key);
-        self.see_if(self.matchers[matcher].streak >= 64, "long streak");
-        let contexts = &self.contexts(kind, hint, v, guess)[..self.d];
-        let first = self.nibble(kind, contexts, 0, &mut origin)?;
-        let second = self.nibble(kind, contexts, 16 + first, &mut origin)?;
-        let symbol = 16 * first + second;
-        self.matchers[matcher].enter(symbol as u8);
-        self.own[kind as usize] = self.own[kind as usize] << 8 | symbol;
-        self.all = self.all << 8 | symbol;
-        Ok(symbol as u8)
+        self.see_if(self.matchers[matcher].streak == LONGEST_STREAK, "long streak");
+        let contexts = self.contexts(kind, hint, v, self.matchers[matcher].guess());
+        let symbol = self.nodes(kind, &contexts[..self.d], &mut origin)?;
+        self.matchers[matcher].enter(key, symbol);
+        self.own[kind as usize] = self.own[kind as usize] << 8 | u64::from(symbol);
+        self.all = self.all << 8 | u64::from(symbol);
+        Ok(symbol)
     }
 
     #[rustfmt::skip]
@@ -229,7 +230,7 @@ impl Mixing {
         let [o, p, l, s] =
             [kind, Kind::Opcode, Kind::Length, Kind::Source].map(|k| last(self.own[k as usize]));
         let (a, v) = (last(self.all), last(v));
-        let c = |x: u64, y: u64| x << 48 | y;
+        let c = |x: u64, y: u64| y << 8 | x;
         match kind {
             Kind::Opcode => [
                 o(1), o(3), c(a(1), o(1)), g,
@@ -256,8 +257,8 @@ impl Mixing {
                 a(2), a(4), a(6), c(h >> 3, o(1)),
             ],
             Kind::Digit => [
-                h & 0x1F, c(h & 0x1F, o(1)), c(h & 0x1F, o(2)), g,
-                c(h & 3, v(2)), c(h & 0x1F, v(1)), c(h & 0x1F, o(4)), c(h & 0xE3, v(4)),
+                h & 0x1F, c(h & 3, v(2)), c(h & 0x1F, o(2)), g,
+                c(h & 0x1F, o(1)), c(h & 0x1F, v(1)), c(h & 0x1F, o(4)), c(h & 0xE3, v(4)),
             ],
             Kind::Literal => [
                 h, v(1), v(2), g,
@@ -270,55 +271,74 @@ impl Mixing {
         }
     }
 
-    /// The number of context `i`'s slot.
-    fn claim(&mut self, kind: Kind, i: usize, context: u64, node: u64) -> u64 {
-        let x = mix(mix(0, context), (8 * kind as u64 + i as u64) << 8 | node);
-        let (number, tag) = (x >> (64 - self.b), (x >> 28) % (1 << 12));
-        let slot = self.slots.entry(number).or_default();
-        if slot.tag != tag {
-            *slot = Slot { tag, ..Slot::default() };
+    /// The symbol that one to three choices give.
+    fn nodes(&mut self, kind: Kind, contexts: &[u64], origin: &mut Origin) -> Result<u8> {
+        if let Some(common) = common(kind) {
+            let rank = self.choice(kind, contexts, 0, origin)?;
+            self.seen.insert(if rank == 15 { "uncommon symbol" } else { "common symbol" });
+            if rank != 15 {
+                return Ok(common[usize::from(rank)]);
+            }
         }
-        number
+        let u = self.choice(kind, contexts, 1, origin)?;
+        Ok(u << 4 | self.choice(kind, contexts, 16 + u, origin)?)
     }
 
-    fn nibble(&mut self, kind: Kind, of: &[u64], node: u64, origin: &mut Origin) -> Result<u64> {
-        let numbers: Vec<_> = (0..self.d).map(|i| self.claim(kind, i, of[i], node)).collect();
+    /// The number of context `i`'s slot, and its copy.
+    fn copy(&self, kind: Kind, context: u64, node: u8, i: usize) -> (u64, Slot) {
+        let x = hash(context << 12 | (kind as u64) << 8 | u64::from(node) << 3 | i as u64);
+        let (number, tag) = (x >> (64 - self.b), (x >> 28) % (1 << 12));
+        let slot = self.slots.get(&number).filter(|slot| slot.tag == tag);
+        (number, slot.copied().unwrap_or(Slot { tag, ..Slot::default() }))
+    }
+
+    fn choice(
+        &mut self,
+        kind: Kind,
+        contexts: &[u64],
+        node: u8,
+        origin: &mut Origin,
+    ) -> Result<u8> {
+        let (numbers, copies): (Vec<_>, Vec<_>) =
+            (0..self.d).map(|i| self.copy(kind, contexts[i], node, i)).unzip();
         let is_shared = (0..self.d).any(|i| numbers[..i].contains(&numbers[i]));
         self.see_if(is_shared, "contexts share a slot");
-        let weights = &mut self.weights[kind as usize][usize::from(node != 0)];
+        let weights = &mut self.weights[kind as usize][usize::from(node.min(2))];
 
         let mut sum = [0; 16];
-        for (i, number) in numbers.iter().enumerate() {
-            let slot = &self.slots[number];
-            let w = weights[i][CLASS[slot.count]];
-            for (sum, logit) in sum.iter_mut().zip(slot.logits) {
-                *sum = sat(*sum + ((logit * (w >> 8)) >> 16));
+        for (copy, w) in copies.iter().zip(*weights) {
+            for (sum, logit) in sum.iter_mut().zip(copy.logits) {
+                *sum = sat(*sum + scale(logit, w >> 16));
             }
         }
         let greatest = sum.into_iter().max().unwrap();
-        let f = sum.map(|sum| self.frequencies[(sat(greatest - sum) >> 2).min(1023) as usize]);
-        let nibble = match origin {
-            Origin::Decoded(payload) => self.decoder.decode(&f, payload)?,
-            Origin::Learnt(byte) => usize::from(if node == 0 { *byte >> 4 } else { *byte & 15 }),
+        let e = sum.map(|sum| (1920 - (greatest - sum)).max(0));
+        let power = e.map(|e| (128 + e % 128) << (e / 128) >> 7);
+        let total: i64 = power.iter().sum();
+        let chance = power.map(|power| (power.min(32767) * ((16368 << 16) / total)) >> 16);
+        let value = match origin {
+            Origin::Decoded(payload) => {
+                self.decoder.decode(&chance.map(|chance| chance as u32 + 1), 14, payload)?
+            }
+            Origin::Learnt(byte) if node == 1 => *byte >> 4,
+            Origin::Learnt(byte) => *byte & 15,
         };
 
-        let total: i64 = f.iter().sum();
-        if total - f[nibble] < 128 {
+        if chance[usize::from(value)] > 16112 {
             self.seen.insert("nothing to learn");
-            return Ok(nibble as u64);
+            return Ok(value);
         }
-        let mut error = f.map(|f| -((f * (((1 << 30) - (1 << 16)) / total)) >> 16));
-        error[nibble] += 16383;
-        for (i, number) in numbers.iter().enumerate() {
-            let slot = self.slots.get_mut(number).unwrap();
-            let w = &mut weights[i][CLASS[slot.count]];
-            let product: i64 = error.iter().zip(slot.logits).map(|(e, logit)| e * logit).sum();
-            *w = (*w + (product >> 8)).clamp(0, (1 << 23) - 1);
-            for (logit, e) in slot.logits.iter_mut().zip(error) {
-                *logit = sat(*logit + ((sat(e - error[0]) * 2 * RATE[slot.count]) >> 16));
+        let mut error = chance.map(|chance| -chance);
+        error[usize::from(value)] += 16368;
+        for ((number, mut copy), w) in numbers.into_iter().zip(copies).zip(weights) {
+            let product: i64 = error.iter().zip(copy.logits).map(|(e, logit)| e * logit).sum();
+            *w = (*w + (product >> 2)).clamp(0, 1 << 30);
+            for (logit, e) in copy.logits.iter_mut().zip(error) {
+                *logit = sat(*logit + scale(e - error[0], 300 + 3600 / (copy.age + 2)));
             }
-            slot.count = (slot.count + 1).min(15);
+            copy.age = (copy.age + 1).min(15);
+            self.slots.insert(number, copy);
         }
-        Ok(nibble as u64)
+        Ok(value)
     }
 }

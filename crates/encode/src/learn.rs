@@ -142,6 +142,7 @@ impl Learned {
             files,
             &code,
             ShiftMap::build(&code.tables, &mut words),
+            thinning,
         );
         self.add_ballots(spaces.ballots(thinning));
 

@@ -27,13 +27,13 @@ pub use settle::settle;
 
 use std::io::{self, Write};
 
-use ipdelta_format::{Codec, Command, Extension, Header, Op, Version, Writer};
+use ipdelta_format::{Codec, Command, ContentWriter, Extension, Header, Op, Version, Writer};
 use ipdelta_host::temp::Temporary;
 use ipdelta_host::{Bytes, Cancelled, Data, Monitor, Phase, sys};
 use ipdelta_plan::Plan;
 
 use learn::{Learned, Prediction};
-use prepare::{Prepared, Preparer};
+use prepare::{Prepared, Preparer, batch_len};
 
 /// A family of codecs. The encoder picks the sizes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -144,7 +144,8 @@ pub fn encode(
     codecs::encode(&job, header, options, out)
 }
 
-/// As [`encode`], for a plan whose copies are known to be exact. It reads only the bytes of adds.
+/// As [`encode`], for a plan whose copies are known to be exact. It reads only the bytes of adds,
+/// and so cannot serve the mixing codec.
 ///
 /// # Errors
 ///
@@ -196,6 +197,7 @@ struct Job<'a> {
     prediction: &'a Prediction,
     extensions: &'a [Extension],
     monitor: &'a Monitor,
+    batch_len: usize,
 }
 
 impl<'a> Job<'a> {
@@ -206,7 +208,8 @@ impl<'a> Job<'a> {
         options: &'a Options,
     ) -> Self {
         let Options { extensions, monitor, .. } = options;
-        Self { plan, files, prediction, extensions, monitor }
+        let batch_len = batch_len(plan.step_bits, options.memory);
+        Self { plan, files, prediction, extensions, monitor, batch_len }
     }
 
     /// Writes the patch, given the first steps' corrections.
@@ -230,17 +233,42 @@ impl<'a> Job<'a> {
             let mut next = Vec::new();
             // Coding is sequential, so the next batch is prepared meanwhile.
             rayon::in_place_scope(|scope| {
-                scope.spawn(|_| next = preparer.batch(later));
-                now.iter().zip(batch.iter()).try_for_each(|(commands, prepared)| {
-                    prepared.write(commands, &self.files, &mut writer)?;
-                    let written = commands.iter().map(|command| command.len).sum();
-                    Ok::<_, Error>(self.monitor.advance(written)?)
-                })
+                scope.spawn(|_| next = preparer.batch(later, self.batch_len));
+                writer.apart(|writer, content| self.write_batch(now, &batch, writer, content))
             })?;
             (steps, batch) = (later, next.into());
         }
         writer.finish()?;
         Ok(())
+    }
+
+    /// Codes some steps, with their content on another thread.
+    fn write_batch(
+        &self,
+        steps: &[Vec<Command>],
+        batch: &[Prepared],
+        writer: &mut Writer<impl Write>,
+        content: Option<&mut ContentWriter>,
+    ) -> Result<(), Error> {
+        let each = |write: &mut dyn FnMut(&Prepared, &[Command]) -> io::Result<()>, counts| {
+            steps.iter().zip(batch).try_for_each(|(commands, prepared)| {
+                write(prepared, commands)?;
+                let written = commands.iter().map(|command| command.len).sum();
+                Ok(self.monitor.advance(if counts { written } else { 0 })?)
+            })
+        };
+        let mut content_result = Ok(());
+        rayon::in_place_scope(|scope| {
+            if let Some(content) = content {
+                scope.spawn(|_| {
+                    let new = self.files.new;
+                    content_result =
+                        each(&mut |it, step| it.write_content(step, new, content), false);
+                });
+            }
+            each(&mut |it, step| it.write(step, &self.files, writer), true)
+        })
+        .and(content_result)
     }
 
     /// The corrections of the first steps: all of them, or enough for `limit` symbols.
@@ -249,7 +277,7 @@ impl<'a> Job<'a> {
         let preparer = Preparer::new(self.files, self.prediction, &mut words);
         let (mut prepared, mut symbols) = (Vec::new(), 0);
         while prepared.len() < self.plan.steps.len() && symbols <= limit {
-            let batch = preparer.batch(&self.plan.steps[prepared.len()..]);
+            let batch = preparer.batch(&self.plan.steps[prepared.len()..], self.batch_len);
             symbols += batch.iter().map(|step| step.symbols).sum::<u64>();
             prepared.extend(batch);
         }

@@ -3,15 +3,22 @@
 use std::io::{self, Write};
 
 use ipdelta_format::predict::{Predictors, Window};
-use ipdelta_format::{Command, Corrections, Mode, Op, ShiftMap, Writer};
+use ipdelta_format::{Command, ContentWriter, Corrections, Mode, Op, ShiftMap, Writer};
+use ipdelta_host::Data;
 use ipdelta_host::kernels::{common_prefix, count_differences, run_length};
 use rayon::prelude::*;
 
 use crate::learn::Prediction;
 use crate::{Files, Pair};
 
-/// The steps that are prepared side by side.
-const BATCH: usize = 64;
+/// The most steps that are prepared side by side.
+const BATCH: u64 = 64;
+
+/// The steps of a batch, within `memory`. Two batches are held, and the corrections of a step can
+/// take four times its size.
+pub(crate) fn batch_len(step_bits: u8, memory: u64) -> usize {
+    ((memory / 8) >> step_bits).clamp(1, BATCH) as usize
+}
 
 /// All that is decided about the commands of one step.
 #[derive(Clone, Default)]
@@ -52,15 +59,30 @@ impl Prepared {
                         writer.add(command, bytes, flag);
                     }
                 })?,
-                Op::Copy { .. } | Op::Repeat { .. } if writer.needs_version() => {
-                    pair.with_new(command.writes(), |bytes| {
-                        writer.copy_of(bytes, command, flag, &self.corrections, index);
-                    })?;
-                }
                 _ => writer.copy(command, flag, &self.corrections, index),
             }
         }
         writer.end_step()
+    }
+
+    /// Writes what [`Self::write`] leaves out while the content is apart.
+    pub fn write_content(
+        &self,
+        commands: &[Command],
+        new: Data,
+        content: &mut ContentWriter,
+    ) -> io::Result<()> {
+        for (index, (command, &(_, flag))) in commands.iter().zip(&self.choices).enumerate() {
+            let bytes = || new.get(command.writes());
+            match command.op {
+                Op::Add { .. } => content.add(command, &bytes(), flag),
+                Op::Copy { .. } | Op::Repeat { .. } => {
+                    content.copy_of(&bytes(), command, &self.corrections, index);
+                }
+                _ => {}
+            }
+        }
+        content.end_step()
     }
 }
 
@@ -75,9 +97,9 @@ impl<'a> Preparer<'a> {
         Self { files, prediction, map: ShiftMap::build(&prediction.tables, words) }
     }
 
-    /// Prepares the first few of `steps`.
-    pub fn batch(&self, steps: &[Vec<Command>]) -> Vec<Prepared> {
-        let steps = steps[..steps.len().min(BATCH)].par_iter();
+    /// Prepares the first `len` of `steps`.
+    pub fn batch(&self, steps: &[Vec<Command>], len: usize) -> Vec<Prepared> {
+        let steps = steps[..steps.len().min(len)].par_iter();
         steps.map_init(Vec::new, |buffer, step| self.step(step, buffer)).collect()
     }
 

@@ -6,13 +6,12 @@
 //! directory keeps the cells that the map predicts well.
 
 use std::borrow::Cow;
-use std::collections::HashSet;
-use std::hash::{BuildHasherDefault, DefaultHasher};
 use std::ops::Range;
 
 use ipdelta_format::predict::{Field, Predictors, Space, Vote, Window};
 use ipdelta_format::{Command, Entry, ShiftMap, Table};
 use rayon::prelude::*;
+use rustc_hash::FxHashSet;
 
 use crate::Files;
 use crate::census::REGION_BITS;
@@ -75,12 +74,15 @@ pub(crate) struct Spaces<'a> {
 
 impl<'a> Spaces<'a> {
     /// Looks into `copies`, for what the prediction of the `code`, with its `map`, gets wrong.
+    /// With more `thinning`, a cell holds fewer samples.
     pub fn new(
         copies: Vec<Vec<Command>>,
         files: Files<'a>,
         code: &'a Prediction,
         map: ShiftMap<'a>,
+        thinning: usize,
     ) -> Self {
+        let most_samples = CELL_SAMPLES.div_ceil(thinning);
         let mut spaces = Self { copies, files, code, map, tracks: Vec::new() };
         let mut cells = spaces.by_cell(
             |word, cell: &mut Cell| {
@@ -91,9 +93,11 @@ impl<'a> Spaces<'a> {
                 cell.moves += u32::from(is_move);
                 // Squares spread the samples over the cell.
                 if is_move
-                    && cell.samples.len() < CELL_SAMPLES
+                    && cell.samples.len() < most_samples
                     && cell.moves as usize > cell.samples.len().pow(2)
                 {
+                    // There are very many cells, and most have one or two.
+                    cell.samples.reserve_exact(1);
                     cell.samples.push([vote, word.vote(Space::SELF_RELATIVE)]);
                 }
             },
@@ -275,8 +279,8 @@ impl<'a> Known<'a> {
 /// Which parts of the absolute table are in use, and with what shifts.
 #[derive(Default)]
 struct Seen {
-    used: HashSet<u32, BuildHasherDefault<DefaultHasher>>,
-    shifts: HashSet<(u32, i32), BuildHasherDefault<DefaultHasher>>,
+    used: FxHashSet<u32>,
+    shifts: FxHashSet<(u32, i32)>,
 }
 
 impl Seen {

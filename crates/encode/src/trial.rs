@@ -12,6 +12,7 @@ use rayon::prelude::*;
 use crate::census::all_instruction_sets;
 use crate::codecs::most_block_bits;
 use crate::learn::{Learned, Prediction};
+use crate::prepare::batch_len;
 use crate::{Error, Files, Job};
 
 /// About how many steps are tried.
@@ -54,11 +55,12 @@ pub(crate) fn worthwhile(
     let steps = plan.steps.iter().step_by(spacing).map(copies).filter(|step| !step.is_empty());
     let sample = Plan { steps: steps.collect(), ..*plan };
     let empty = Plan { steps: Vec::new(), ..*plan };
+    let batch_len = batch_len(plan.step_bits, memory);
     let size = |plan, prediction: &Prediction| {
         let (mut patch, monitor) = (Vec::new(), &Monitor::default());
         let header =
             Header { codec: Codec::Zstd { block_bits: most_block_bits(memory) }, ..header };
-        Job { plan, files, prediction, extensions: &[], monitor }
+        Job { plan, files, prediction, extensions: &[], monitor, batch_len }
             .write(header, 1, &[], &mut patch)
             .map(|()| patch.len())
     };

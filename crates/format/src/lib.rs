@@ -44,6 +44,8 @@ pub use source::{Source, Unreadable};
 pub use version::Version;
 
 #[cfg(feature = "std")]
+mod content;
+#[cfg(feature = "std")]
 mod corrections;
 #[cfg(feature = "std")]
 mod intervals;
@@ -60,7 +62,8 @@ mod zones;
 
 #[cfg(feature = "std")]
 pub use {
-    codec::{Breakdown, Spool, pack_text, unpack_text},
+    codec::{Breakdown, pack_text, unpack_text},
+    content::{ContentWriter, Spool},
     corrections::Corrections,
     extension::Extension,
     frame::skip_frames,

@@ -1,12 +1,12 @@
 //! Writes a patch, command by command.
 
-use std::io::{self, Write};
+use std::io::{self, Read, Write};
 
-use crate::codec::{Encoder, Kind};
+use crate::codec::{Coder, Kind};
 use crate::frame::FrameWriter;
 use crate::grammar::{Cursor, RECENT, Sources, code, digit_hint, stretch_hint};
 use crate::number::zigzag;
-use crate::{Codec, Command, Corrections, Entry, Extension, Header, Mode, Op, Spool};
+use crate::{Command, ContentWriter, Corrections, Entry, Extension, Header, Mode, Op, Spool};
 
 /// A patch being written.
 ///
@@ -15,7 +15,11 @@ use crate::{Codec, Command, Corrections, Entry, Extension, Header, Mode, Op, Spo
 /// size. Output happens in [`Self::end_step`] and [`Self::finish`].
 pub struct Writer<W> {
     header: Header,
-    encoder: Encoder<W>,
+    frames: FrameWriter<W>,
+    /// For all symbols, or if there is a script, for those.
+    coder: Coder,
+    /// None without a script, and while it is written apart.
+    content: Option<ContentWriter>,
     cursor: Cursor,
     /// The mode that the reader has, and the one for the next command.
     modes: (Mode, Mode),
@@ -54,12 +58,16 @@ impl<W: Write> Writer<W> {
         let invalid = || io::Error::new(io::ErrorKind::InvalidInput, crate::Flaw::Header);
         let (bytes, digest) = header.to_bytes(extensions).ok_or_else(invalid)?;
         out.write_all(&bytes)?;
-        let frames = FrameWriter::new(out, header.frame_size(), digest);
-        let encoder = Encoder::new(&header, zstd_level, frames);
-        let mut writer =
-            Self { header, encoder, cursor: Cursor::default(), modes: Default::default() };
+        let mut writer = Self {
+            header,
+            frames: FrameWriter::new(out, header.frame_size(), digest),
+            coder: Coder::new(header.codec, zstd_level),
+            content: header.has_script().then(|| ContentWriter::new(header.codec, zstd_level)),
+            cursor: Cursor::default(),
+            modes: Default::default(),
+        };
         if header.map_entries > 0 {
-            writer.encoder.number(Kind::Other, 4, map[0].len() as u64);
+            writer.coder.number(Kind::Other, 4, map[0].len() as u64);
             map.iter().for_each(|table| writer.table(table));
         }
         Ok(writer)
@@ -68,21 +76,33 @@ impl<W: Write> Writer<W> {
     fn table(&mut self, entries: &[Entry]) {
         let (mut next_key, mut shift) = (0, 0);
         for entry in entries {
-            self.encoder.number(Kind::MapKey, 0, u64::from(entry.key).wrapping_sub(next_key));
+            self.coder.number(Kind::MapKey, 0, u64::from(entry.key).wrapping_sub(next_key));
             next_key = u64::from(entry.key) + 1;
             let mut change = 0;
             if entry.shift != Entry::LEAVE {
                 change = zigzag(entry.shift.wrapping_sub(shift).into()) + 1;
                 shift = entry.shift;
             }
-            self.encoder.number(Kind::MapShift, 0, change);
+            self.coder.number(Kind::MapShift, 0, change);
         }
     }
 
     /// Has the content of a patch with a script wait in `spool`, which must be empty, and not in
     /// memory. Call this before the first command.
     pub fn spool_in(&mut self, spool: impl Spool + 'static) {
-        self.encoder.set_spool(Box::new(spool));
+        if let Some(content) = &mut self.content {
+            content.spool = Box::new(spool);
+        }
+    }
+
+    /// Lends `work` the content, if there is a script, and this writer for all the rest.
+    ///
+    /// Both must be given the same steps.
+    pub fn apart<T>(&mut self, work: impl FnOnce(&mut Self, Option<&mut ContentWriter>) -> T) -> T {
+        let mut content = self.content.take();
+        let result = work(self, content.as_mut());
+        self.content = content;
+        result
     }
 
     /// Sets the mode of the commands that follow. It costs nothing until one of them needs it.
@@ -98,8 +118,11 @@ impl<W: Write> Writer<W> {
     /// Writes an add. `stored` spares the codec the work on literals that will not compress.
     pub fn add(&mut self, command: &Command, literals: &[u8], stored: bool) {
         self.head(command, if stored { code::STORED } else { 0 });
-        let kind = if stored { Kind::Stored } else { Kind::Literal };
-        self.encoder.bytes(kind, command.to as u32, literals);
+        if let Some(content) = &mut self.content {
+            content.add(command, literals, stored);
+        } else if !self.header.has_script() {
+            self.coder.bytes(Kind::of_literals(stored), command.to as u32, literals);
+        }
     }
 
     /// Writes a copy, repeat or restore with the corrections that were pushed as number `index`.
@@ -107,13 +130,8 @@ impl<W: Write> Writer<W> {
         self.copy_of(&[], command, predicted, all, index);
     }
 
-    /// Whether the codec learns from the version. Then every copy and repeat, an exact one too, must
-    /// be written with [`Self::copy_of`].
-    pub fn needs_version(&self) -> bool {
-        matches!(self.header.codec, Codec::Mixing { .. })
-    }
-
-    /// As [`Self::copy`], for a command that makes the bytes `version`.
+    /// As [`Self::copy`], for a command that makes the bytes `version`. The mixing codec learns from
+    /// those, so it needs this for every copy and repeat, an exact one too.
     pub fn copy_of(
         &mut self,
         version: &[u8],
@@ -135,46 +153,64 @@ impl<W: Write> Writer<W> {
         self.head(command, flags);
         let (start, len, mut digits) = (command.to as u32, command.len as u32, digits.iter());
         let hint = |done: u32| stretch_hint(start.wrapping_add(done), len.saturating_sub(done));
-        let (mut done, mut shown) = (0, 0);
+        let (mut done, has_digits) = (0, !self.header.has_script());
         for run in runs {
-            self.encoder.number(Kind::Gap, hint(done), u64::from(run.gap) + 1);
+            self.coder.number(Kind::Gap, hint(done), u64::from(run.gap) + 1);
             done += run.gap;
-            self.encoder.number(Kind::Run, hint(done), u64::from(run.len) - 1);
-            for (index, &digit) in (0..run.len).zip(&mut digits) {
-                self.encoder.follow(version.get(shown..done as usize).unwrap_or_default());
-                let hint = digit_hint(index, run.len, start.wrapping_add(done));
-                self.encoder.byte(Kind::Digit, hint, digit);
-                (shown, done) = (done as usize, done + 1);
+            self.coder.number(Kind::Run, hint(done), u64::from(run.len) - 1);
+            if has_digits {
+                for (index, &digit) in (0..run.len).zip(&mut digits) {
+                    let hint = digit_hint(index, run.len, start.wrapping_add(done + index));
+                    self.coder.byte(Kind::Digit, hint, digit);
+                }
             }
+            done += run.len;
         }
         if !runs.is_empty() && done != len {
-            self.encoder.number(Kind::Gap, hint(done), 0);
+            self.coder.number(Kind::Gap, hint(done), 0);
         }
-        self.encoder.follow(version.get(shown..).unwrap_or_default());
+        if let Some(content) = &mut self.content {
+            content.copy_of(version, command, all, index);
+        }
     }
 
     /// Ends a step, which must have a command.
     pub fn end_step(&mut self) -> io::Result<()> {
         if self.cursor.room(&self.header) > 0 {
-            self.encoder.byte(Kind::Opcode, 0, code::END_OF_STEP);
+            self.coder.byte(Kind::Opcode, 0, code::END_OF_STEP);
         }
         self.cursor.used = 0;
-        self.encoder.flush()
+        self.content.as_mut().map_or(Ok(()), ContentWriter::end_step)?;
+        self.frames.pending.extend(self.coder.flush()?);
+        self.frames.flush()
     }
 
     /// Ends the patch, after the end of its last step.
     pub fn finish(mut self) -> io::Result<W> {
-        self.encoder.byte(Kind::Opcode, 0, code::END);
-        self.encoder.finish()
+        self.coder.byte(Kind::Opcode, 0, code::END);
+        let mut payload = None;
+        if let Some(content) = self.content {
+            let digit_bytes;
+            (payload, digit_bytes) = content.finish()?;
+            self.coder.number(Kind::Other, 5, digit_bytes);
+        }
+        self.frames.pending.extend(self.coder.finish()?.0);
+        if let Some(mut payload) = payload {
+            self.frames.end_script()?;
+            while payload.by_ref().take(1 << 20).read_to_end(&mut self.frames.pending)? > 0 {
+                self.frames.flush()?;
+            }
+        }
+        self.frames.finish()
     }
 
     fn mode(&mut self, Mode { predictors, carry }: Mode) {
-        self.encoder.byte(Kind::Opcode, 0, code::MODE);
+        self.coder.byte(Kind::Opcode, 0, code::MODE);
         let bits = u64::from(predictors.bits());
         if self.header.has_script() {
-            self.encoder.number(Kind::Other, 0, bits << 1 | u64::from(carry));
+            self.coder.number(Kind::Other, 0, bits << 1 | u64::from(carry));
         } else {
-            self.encoder.byte(Kind::Other, 0, bits as u8 | if carry { Mode::CARRY } else { 0 });
+            self.coder.byte(Kind::Other, 0, bits as u8 | if carry { Mode::CARRY } else { 0 });
         }
     }
 
@@ -194,30 +230,26 @@ impl<W: Write> Writer<W> {
         };
         let jump_by = jump_by(jump);
         let rest = if command.len == self.cursor.room(&self.header) { code::REST } else { 0 };
-        self.encoder.byte(Kind::Opcode, 0, kind | flags | rest | jump << code::JUMP_SHIFT);
+        self.coder.byte(Kind::Opcode, 0, kind | flags | rest | jump << code::JUMP_SHIFT);
         if rest == 0 {
-            self.encoder.number(Kind::Length, kind.into(), command.len);
+            self.coder.number(Kind::Length, kind.into(), command.len);
         }
         if jump != 0 {
-            self.encoder.number(Kind::Jump, jump.into(), jump_by);
+            self.coder.number(Kind::Jump, jump.into(), jump_by);
         }
         match command.op {
             Op::Copy { from } => self.source(0, from, command.to),
             Op::Repeat { from } => self.source(1, from, command.to),
             Op::Add { .. } => {}
-            Op::Fill(byte) => self.encoder.byte(Kind::Other, 1, byte),
+            Op::Fill(byte) => self.coder.byte(Kind::Other, 1, byte),
             Op::Save { .. } => {
                 let slot = distance(self.cursor.save_end.into(), command.to);
-                self.encoder.number(Kind::Other, 2, slot);
+                self.coder.number(Kind::Other, 2, slot);
             }
             Op::Restore { from, slot } => {
                 self.source(0, from, command.to);
                 let base = self.cursor.slot_offset.wrapping_add(from as u32);
-                self.encoder.number(
-                    Kind::Other,
-                    3,
-                    zigzag((slot.wrapping_sub(base) as i32).into()),
-                );
+                self.coder.number(Kind::Other, 3, zigzag((slot.wrapping_sub(base) as i32).into()));
             }
         }
         self.cursor.advance(command, &self.header);
@@ -240,9 +272,9 @@ impl<W: Write> Writer<W> {
             (RECENT..=Sources::IN_PLACE).min_by_key(cost).unwrap_or(RECENT)
         });
         let away = away(selector);
-        self.encoder.byte(Kind::Source, list as u32, selector as u8);
+        self.coder.byte(Kind::Source, list as u32, selector as u8);
         if selector >= RECENT {
-            self.encoder.number(Kind::Distance, list as u32, away);
+            self.coder.number(Kind::Distance, list as u32, away);
         }
     }
 }

@@ -86,9 +86,11 @@ pub fn find_repeats(
         }
         options.monitor.advance(0)
     };
+    // Steps differ widely in cost, so a thread takes several at once only if there are many.
+    let at_once = (plan.steps.len() / 256).clamp(1, 16);
     plan.steps
         .par_iter_mut()
-        .with_max_len(16)
+        .with_max_len(at_once)
         .enumerate()
         .try_for_each_init(|| Parser::new(sources, new, &tuning), rewrite)
 }

@@ -1,15 +1,10 @@
 //! The writing side of the codecs.
 
-use std::io::{self, Read, Seek, Write};
+use std::io;
 
 use super::{Kind, adaptive, blocks, mixing};
-use crate::frame::FrameWriter;
 use crate::grammar::position_hint;
-use crate::{Codec, Header, number};
-
-/// Where the content of a patch waits until its script is written.
-pub trait Spool: Read + Write + Seek + Send {}
-impl<T: Read + Write + Seek + Send> Spool for T {}
+use crate::{Codec, number};
 
 enum State {
     None,
@@ -19,7 +14,7 @@ enum State {
 }
 
 /// Turns symbols into payload.
-struct Coder {
+pub(crate) struct Coder {
     state: State,
     payload: Vec<u8>,
     /// How much of all payload has gone to digits.
@@ -27,7 +22,7 @@ struct Coder {
 }
 
 impl Coder {
-    fn new(codec: Codec, zstd_level: i32) -> Self {
+    pub fn new(codec: Codec, zstd_level: i32) -> Self {
         let state = match codec {
             Codec::None => State::None,
             Codec::Zstd { block_bits } => {
@@ -45,7 +40,7 @@ impl Coder {
     }
 
     #[inline]
-    fn byte(&mut self, kind: Kind, hint: u32, byte: u8) {
+    pub fn byte(&mut self, kind: Kind, hint: u32, byte: u8) {
         let before = self.payload.len();
         match &mut self.state {
             State::None => self.payload.push(byte),
@@ -60,84 +55,6 @@ impl Coder {
         }
     }
 
-    fn bytes(&mut self, kind: Kind, at: u32, bytes: &[u8]) {
-        match &mut self.state {
-            State::None => self.payload.extend(bytes),
-            State::Zstd(packer) => packer.bytes(kind, bytes),
-            _ => {
-                for (index, &byte) in (0..).zip(bytes) {
-                    self.byte(kind, position_hint(at.wrapping_add(index)), byte);
-                }
-            }
-        }
-    }
-
-    /// Takes the payload that is ready.
-    fn flush(&mut self) -> io::Result<std::vec::Drain<'_, u8>> {
-        if let State::Zstd(packer) = &mut self.state {
-            self.digit_bytes += packer.flush(&mut self.payload)?;
-        }
-        Ok(self.payload.drain(..))
-    }
-
-    /// The rest of the payload, and how much of it all has gone to digits.
-    fn finish(mut self) -> io::Result<(Vec<u8>, u64)> {
-        match self.state {
-            State::None => {}
-            State::Zstd(packer) => self.digit_bytes += packer.finish(&mut self.payload)?,
-            State::Adaptive(encoder) => encoder.finish(&mut self.payload),
-            State::Mixing(encoder) => encoder.finish(&mut self.payload),
-        }
-        Ok((self.payload, self.digit_bytes))
-    }
-}
-
-/// The literals and digits of a patch with a script.
-struct Content {
-    coder: Coder,
-    spool: Box<dyn Spool>,
-    is_empty: bool,
-}
-
-/// Takes symbols, and writes frames when it is flushed.
-pub(crate) struct Encoder<W> {
-    frames: FrameWriter<W>,
-    coder: Coder,
-    content: Option<Content>,
-}
-
-impl<W: Write> Encoder<W> {
-    pub fn new(header: &Header, zstd_level: i32, frames: FrameWriter<W>) -> Self {
-        let content = header.has_script().then(|| Content {
-            coder: Coder::new(header.codec, zstd_level),
-            spool: Box::new(io::Cursor::new(Vec::new())),
-            is_empty: true,
-        });
-        Self { frames, coder: Coder::new(header.codec, zstd_level), content }
-    }
-
-    pub fn set_spool(&mut self, spool: Box<dyn Spool>) {
-        if let Some(content) = &mut self.content {
-            content.spool = spool;
-        }
-    }
-
-    #[inline]
-    fn coder_of(&mut self, kind: Kind) -> &mut Coder {
-        match &mut self.content {
-            Some(content) if kind.is_content() => {
-                content.is_empty = false;
-                &mut content.coder
-            }
-            _ => &mut self.coder,
-        }
-    }
-
-    #[inline]
-    pub fn byte(&mut self, kind: Kind, hint: u32, byte: u8) {
-        self.coder_of(kind).byte(kind, hint, byte);
-    }
-
     #[inline]
     pub fn number(&mut self, kind: Kind, hint: u32, value: u64) {
         let mut bytes = number::bytes(value);
@@ -150,42 +67,41 @@ impl<W: Write> Encoder<W> {
 
     /// Writes literals for the offset whose low bits are `at`.
     pub fn bytes(&mut self, kind: Kind, at: u32, bytes: &[u8]) {
-        self.coder_of(kind).bytes(kind, at, bytes);
+        match &mut self.state {
+            State::None => self.payload.extend(bytes),
+            State::Zstd(packer) => packer.bytes(kind, bytes),
+            _ => {
+                for (index, &byte) in (0..).zip(bytes) {
+                    self.byte(kind, position_hint(at.wrapping_add(index)), byte);
+                }
+            }
+        }
     }
 
     /// Shows the codec the next bytes that a copy or a repeat makes.
     #[inline]
     pub fn follow(&mut self, bytes: &[u8]) {
-        if let Some(Content { coder: Coder { state: State::Mixing(encoder), .. }, .. }) =
-            &mut self.content
-        {
+        if let State::Mixing(encoder) = &mut self.state {
             encoder.follow(bytes);
         }
     }
 
-    pub fn flush(&mut self) -> io::Result<()> {
-        if let Some(Content { coder, spool, .. }) = &mut self.content {
-            spool.write_all(coder.flush()?.as_slice())?;
+    /// Takes the payload that is ready.
+    pub fn flush(&mut self) -> io::Result<std::vec::Drain<'_, u8>> {
+        if let State::Zstd(packer) = &mut self.state {
+            self.digit_bytes += packer.flush(&mut self.payload)?;
         }
-        self.frames.pending.extend(self.coder.flush()?);
-        self.frames.flush()
+        Ok(self.payload.drain(..))
     }
 
-    pub fn finish(mut self) -> io::Result<W> {
-        let mut rest = None;
-        if let Some(Content { coder, mut spool, is_empty }) = self.content.take() {
-            let (payload, digit_bytes) = coder.finish()?;
-            self.number(Kind::Other, 5, digit_bytes);
-            spool.rewind()?;
-            rest = (!is_empty).then(|| spool.chain(io::Cursor::new(payload)));
+    /// The rest of the payload, and how much of it all has gone to digits.
+    pub fn finish(mut self) -> io::Result<(Vec<u8>, u64)> {
+        match self.state {
+            State::None => {}
+            State::Zstd(packer) => self.digit_bytes += packer.finish(&mut self.payload)?,
+            State::Adaptive(encoder) => encoder.finish(&mut self.payload),
+            State::Mixing(encoder) => encoder.finish(&mut self.payload),
         }
-        self.frames.pending.extend(self.coder.finish()?.0);
-        if let Some(mut content) = rest {
-            self.frames.end_script()?;
-            while content.by_ref().take(1 << 20).read_to_end(&mut self.frames.pending)? > 0 {
-                self.frames.flush()?;
-            }
-        }
-        self.frames.finish()
+        Ok((self.payload, self.digit_bytes))
     }
 }

@@ -16,9 +16,7 @@ pub use mixing::{pack_text, unpack_text};
 mod replay;
 
 #[cfg(feature = "std")]
-pub(crate) use encoder::Encoder;
-#[cfg(feature = "std")]
-pub use encoder::Spool;
+pub(crate) use encoder::Coder;
 
 use replay::Replay;
 
@@ -70,6 +68,12 @@ impl Kind {
     #[inline]
     fn is_content(self) -> bool {
         matches!(self, Self::Digit | Self::Literal | Self::Stored)
+    }
+
+    /// The kind of an add's bytes.
+    #[cfg(feature = "std")]
+    pub fn of_literals(stored: bool) -> Self {
+        if stored { Self::Stored } else { Self::Literal }
     }
 
     /// The kind of the bytes after a number's lead.

@@ -132,10 +132,10 @@ impl OutputArgs {
             });
         }
         options = self.flash().into_iter().fold(options, DiffOptions::flash);
-        match self.max_memory {
-            Some(bytes) => options.max_memory(bytes),
-            None => options,
-        }
+        let Some(bytes) = self.max_memory else { return options };
+        // This holds for the whole process, so the library leaves it to the program.
+        ipdelta_host::sys::unmap_freed_blocks();
+        options.max_memory(bytes)
     }
 
     /// The flash that the patch is for, if any.

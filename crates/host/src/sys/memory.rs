@@ -100,6 +100,14 @@ pub fn drop_free_pages() {
     let _ = unsafe { libc::malloc_trim(0) };
 }
 
+/// Has large blocks go back to the system when they are freed. glibc would come to hold up to 64 MiB
+/// of them for each thread, out of the reach of [`drop_free_pages`].
+pub fn unmap_freed_blocks() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: it sets a number that the allocator reads.
+    let _ = unsafe { libc::mallopt(libc::M_MMAP_THRESHOLD, 1 << 20) };
+}
+
 /// Has all threads allocate from one heap. glibc would set 64 MiB of addresses aside for each.
 pub fn share_one_heap() {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]

@@ -90,6 +90,9 @@ impl DiffOptions {
     }
 
     /// Bounds resident memory, mapped pages included. The least is 64 MiB.
+    ///
+    /// What the allocator holds on to comes on top. With glibc, `MALLOC_MMAP_THRESHOLD_=1048576` keeps
+    /// that small.
     pub fn max_memory(self, bytes: u64) -> Self {
         Self { max_memory: Some(bytes), ..self }
     }

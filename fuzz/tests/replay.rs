@@ -1,6 +1,7 @@
 //! Runs each target on sound inputs, and on seeded mutations of them.
 //!
-//! `FUZZ_ROUNDS` multiplies the number of mutations.
+//! `FUZZ_ROUNDS` multiplies the number of mutations. With `FUZZ_CORPUS=DIR`, the sound inputs are also
+//! written to `DIR/TARGET/`, for `cargo fuzz` to start from.
 
 use std::fs;
 use std::panic::catch_unwind;
@@ -54,6 +55,13 @@ fn replay(name: &str, target: Target, mutations: usize, seeds: impl FnOnce() -> 
     let rounds = std::env::var("FUZZ_ROUNDS").map_or(1, |rounds| rounds.parse().unwrap());
     let (seeds, mut dice) = (seeds(), Dice(0));
     assert!(!seeds.is_empty());
+    if let Some(corpus) = std::env::var_os("FUZZ_CORPUS") {
+        let folder = Path::new(&corpus).join(name);
+        fs::create_dir_all(&folder).unwrap();
+        for (index, seed) in seeds.iter().enumerate() {
+            fs::write(folder.join(index.to_string()), seed).unwrap();
+        }
+    }
     let mutated =
         seeds.iter().cycle().take(mutations * rounds).map(|seed| dice.mutate(seed.clone()));
     for input in seeds.iter().cloned().chain(mutated) {

@@ -31,7 +31,9 @@ pub fn match_again(
 ) -> Result<(), Cancelled> {
     let pieces = (0..new.len()).step_by(PIECE as usize).map(|at| at..new.len().min(at + PIECE));
     let total = |commands: &mut dyn Iterator<Item = Command>| commands.map(|one| cost(&one)).sum();
-    rematch(delta, labelled.map(Excerpt::whole), &Vec::from_iter(pieces), new, total, options)
+    let second = match_excerpts(labelled.map(Excerpt::whole), new, options)?;
+    take_cheaper(delta, &second, &Vec::from_iter(pieces), total);
+    Ok(())
 }
 
 /// Parts of a file, transformed and laid end to end.
@@ -89,7 +91,7 @@ pub(super) fn within(commands: &[Command], range: Range<u64>) -> impl Iterator<I
 }
 
 /// The commands, in the files, that come of matching one excerpt against the other.
-fn match_excerpts(
+pub(super) fn match_excerpts(
     [sources, wanted]: [Excerpt; 2],
     new: Data,
     options: &Options,
@@ -97,7 +99,11 @@ fn match_excerpts(
     if sources.bytes.is_empty() || wanted.bytes.is_empty() {
         return Ok(Vec::new());
     }
-    let found = super::match_all(sources.bytes[..].into(), wanted.bytes[..].into(), options)?;
+    // The caller's monitor has seen these phases end, but may still cancel.
+    let outer = options.monitor.clone();
+    let asks = move |_| outer.advance(0).map_or(ControlFlow::Break(()), ControlFlow::Continue);
+    let quietly = Options { monitor: Monitor::new(asks), memory: options.memory / 2, ..*options };
+    let found = super::match_all(sources.bytes[..].into(), wanted.bytes[..].into(), &quietly)?;
 
     let mut second = Delta::default();
     for part in &wanted.parts {
@@ -120,27 +126,20 @@ fn match_excerpts(
     Ok(second.commands)
 }
 
-/// Matches one excerpt against the other. Each of `pieces` of the version takes the result if that
-/// has a lower `cost` than what `delta` has for it.
-pub(super) fn rematch(
+/// Gives each of `pieces` of the version its `second` commands, if those have a lower `cost` than
+/// what `delta` has for it.
+pub(super) fn take_cheaper(
     delta: &mut Delta,
-    excerpts: [Excerpt; 2],
+    second: &[Command],
     pieces: &[Range<u64>],
-    new: Data,
     cost: impl Fn(&mut dyn Iterator<Item = Command>) -> u64 + Sync,
-    options: &Options,
-) -> Result<(), Cancelled> {
-    // The caller's monitor has seen these phases end, but may still cancel.
-    let outer = options.monitor.clone();
-    let asks = move |_| outer.advance(0).map_or(ControlFlow::Break(()), ControlFlow::Continue);
-    let quietly = Options { monitor: Monitor::new(asks), memory: options.memory / 2, ..*options };
-    let second = match_excerpts(excerpts, new, &quietly)?;
+) {
     if second.is_empty() {
-        return Ok(());
+        return;
     }
     let matched = second.last().map_or(0, Command::end);
     let is_better = |piece: &&Range<u64>| {
-        let [first, second] = [&delta.commands, &second]
+        let [first, second] = [&delta.commands[..], second]
             .map(|commands| cost(&mut within(commands, (*piece).clone())));
         piece.end <= matched && second + SEAM < first
     };
@@ -151,10 +150,9 @@ pub(super) fn rematch(
     };
     for piece in pieces.par_iter().filter(is_better).collect::<Vec<_>>() {
         take(&delta.commands, at..piece.start);
-        take(&second, piece.clone());
+        take(second, piece.clone());
         at = piece.end;
     }
     take(&delta.commands, at..delta.new_size);
     *delta = merged;
-    Ok(())
 }

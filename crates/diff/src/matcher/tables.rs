@@ -11,7 +11,7 @@ use ipdelta_host::{Cancelled, Data};
 use ipdelta_plan::Delta;
 use rayon::prelude::*;
 
-use super::rematch::{Excerpt, rematch, within};
+use super::rematch::{Excerpt, match_excerpts, take_cheaper, within};
 use crate::Options;
 
 /// The widths of rows, in words of 32 bits: one or two words, three, and two or three of 64 bits.
@@ -34,6 +34,9 @@ const RECENT: usize = 31;
 
 /// A table is matched again if it costs a byte for this many of its own.
 const TROUBLE: u64 = 128;
+
+/// Widths are matched side by side if the memory is this many times their tables.
+const AMPLE: u64 = 64;
 
 fn words(bytes: &[u8]) -> impl Iterator<Item = u32> + Clone {
     bytes.as_chunks().0.iter().map(|&word| u32::from_le_bytes(word))
@@ -120,21 +123,28 @@ pub(super) fn realign(
         let end = table.end;
         table.step_by(1 << 16).map(move |at| (width, at..end.min(at + (1 << 16))))
     });
-    let mut troubled: Vec<_> = pieces.collect();
-    troubled.retain(|(_, piece)| {
+    let is_troubled = |(_, piece): &(usize, Range<u64>)| {
         cost(within(&delta.commands, piece.clone()), old, new) * TROUBLE > piece.end - piece.start
-    });
+    };
+    let troubled: Vec<_> = Vec::from_iter(pieces).into_par_iter().filter(is_troubled).collect();
     let tables = if troubled.is_empty() { Vec::new() } else { find(old) };
-    for width in WIDTHS {
+
+    let match_width = |width: usize| {
         let of_width = |all: &[(usize, Range<u64>)]| -> Vec<_> {
             all.iter().filter(|table| table.0 == width).map(|table| table.1.clone()).collect()
         };
-        let (sources, pieces) = (of_width(&tables), of_width(&troubled));
+        let pieces = of_width(&troubled);
+        let sources = if pieces.is_empty() { Vec::new() } else { of_width(&tables) };
         let excerpts = [(old, &sources), (new, &pieces)].map(|(data, ranges)| {
             Excerpt::new(data, ranges, options.memory / 8, |_, bytes| difference(width, bytes))
         });
-        let cost = |commands: &mut dyn Iterator<Item = Command>| cost(commands, old, new);
-        rematch(delta, excerpts, &pieces, new, cost, options)?;
+        Ok((match_excerpts(excerpts, new, options)?, pieces))
+    };
+    let size: u64 = tables.iter().chain(&troubled).map(|(_, range)| range.end - range.start).sum();
+    let in_turn = if size <= options.memory / AMPLE { 1 } else { WIDTHS.len() };
+    let widths = WIDTHS.into_par_iter().with_min_len(in_turn).with_max_len(in_turn);
+    for (second, pieces) in widths.map(match_width).collect::<Result<Vec<_>, _>>()? {
+        take_cheaper(delta, &second, &pieces, |commands| cost(commands, old, new));
     }
     Ok(())
 }

@@ -7,7 +7,7 @@ use std::io::Read;
 use std::ops::Range;
 
 use ipdelta_apply::{Area, StepError, Storage, run_command, work_buffer};
-use ipdelta_format::{Budget, IoSource, Opened, Stop, Walk};
+use ipdelta_format::{AnyReader, Budget, Command, IoSource, Opened, Stop, Walk};
 use ipdelta_host::{Monitor, Phase};
 
 use crate::{Error, Pair};
@@ -84,18 +84,24 @@ pub fn check_discarding(
     monitor.begin(Phase::Verifying, header.new_size)?;
     let mut storage = Comparison { pair: &pair, scratch: vec![0; header.scratch as usize] };
     let (mut work, mut unreported) = (work_buffer(&header), 0);
-    let mut settled =
-        Walk::through(&opened, &mut source, Budget::of_memory(u64::MAX), |reader, command| {
-            run_command(reader, command, &mut storage, &mut work).map_err(|error| match error {
-                StepError::Patch(error) => unproven(error),
-                StepError::Storage(error) => error,
-            })?;
-            unreported += command.len;
-            if unreported >= header.step_size() as u64 {
-                monitor.advance(std::mem::take(&mut unreported))?;
-            }
-            Ok::<_, Error>(())
+    let run = |reader: &mut AnyReader, command: &Command| {
+        run_command(reader, command, &mut storage, &mut work).map_err(|error| match error {
+            StepError::Patch(error) => unproven(error),
+            StepError::Storage(error) => error,
         })?;
+        unreported += command.len;
+        if unreported >= header.step_size() as u64 {
+            monitor.advance(std::mem::take(&mut unreported))?;
+        }
+        Ok::<_, Error>(())
+    };
+    // Outside a pool of the caller's, asking would start the global one.
+    let mut settled = if rayon::current_thread_index().is_some() && rayon::current_num_threads() > 1
+    {
+        Walk::through_at_once(&opened, &mut source, run)?
+    } else {
+        Walk::through(&opened, &mut source, Budget::of_memory(u64::MAX), run)?
+    };
     monitor.advance(unreported)?;
     for range in discarded {
         if settled.intersects(range) {

@@ -11,10 +11,12 @@
 //! taken from another patch.
 
 #[cfg(feature = "std")]
+mod script;
+#[cfg(feature = "std")]
 mod writer;
 
 #[cfg(feature = "std")]
-pub(crate) use writer::FrameWriter;
+pub(crate) use {script::ScriptFrames, writer::FrameWriter};
 
 use crate::{Error, Flaw, Source, xxh64};
 

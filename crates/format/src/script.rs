@@ -3,6 +3,9 @@
 //! They come first, so that an applier knows every copy before its first write. It holds them as
 //! they were decoded, and parses them again beside the *content*, the literals and digits.
 
+use std::sync::Mutex;
+use std::sync::mpsc::Receiver;
+
 use crate::Breakdown;
 
 /// A script that has been read and checked.
@@ -43,4 +46,27 @@ pub(crate) enum Tape<'m> {
     Recording { symbols: Vec<u8>, has_content: bool, digit_bytes: u64 },
     /// The script comes from here, and the content from the frames.
     Playing(&'m [u8]),
+    /// Likewise, while another thread is still recording it.
+    Relayed(Relay),
+}
+
+/// The symbols of a script, as they arrive.
+pub(crate) struct Relay {
+    step: std::vec::IntoIter<u8>,
+    /// It is never locked. The mutex keeps a reader `Sync`.
+    later: Mutex<Receiver<Vec<u8>>>,
+}
+
+impl Relay {
+    pub fn new(steps: Receiver<Vec<u8>>) -> Self {
+        Self { step: Default::default(), later: Mutex::new(steps) }
+    }
+
+    /// The next symbol, unless the recording has stopped.
+    pub fn next(&mut self) -> Option<u8> {
+        while self.step.as_slice().is_empty() {
+            self.step = self.later.get_mut().ok()?.recv().ok()?.into_iter();
+        }
+        self.step.next()
+    }
 }

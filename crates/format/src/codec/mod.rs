@@ -169,6 +169,12 @@ impl<'m, S: Source> Decoder<'m, S> {
         #[cfg(feature = "std")]
         match (&mut self.tape, kind.is_content()) {
             (Tape::Playing(rest), false) => return rest.split_off_first().map_or(0, |&byte| byte),
+            (Tape::Relayed(relay), false) => {
+                return relay.next().unwrap_or_else(|| {
+                    self.frames.fail(Flaw::End.into());
+                    0
+                });
+            }
             (Tape::Recording { .. }, _) => return self.record(kind, hint),
             _ => {}
         }
@@ -286,7 +292,7 @@ impl<'m, S: Source> Decoder<'m, S> {
     #[cfg(feature = "std")]
     #[inline]
     pub fn needs_version(&self) -> bool {
-        matches!((&self.tape, &self.state), (Tape::Playing(_), State::Mixing(_)))
+        matches!((&self.tape, &self.state), (Tape::Playing(_) | Tape::Relayed(_), State::Mixing(_)))
     }
 
     /// Shows the codec the next bytes that a copy or a repeat has made.

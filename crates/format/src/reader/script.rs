@@ -35,13 +35,25 @@ impl<'m, S: Source> Reader<'m, S> {
         source: S,
         memory: &'m mut [u8],
     ) -> Result<Self, Error> {
+        let tape = Tape::Playing(&script.symbols);
+        Self::of_content(opened, (script.digest, script.has_content), tape, source, memory)
+    }
+
+    /// Takes the script from `tape`. Its frames have ended with this digest, and content may follow.
+    pub(crate) fn of_content(
+        opened: &Opened,
+        (digest, has_content): (u64, bool),
+        tape: Tape<'m>,
+        source: S,
+        memory: &'m mut [u8],
+    ) -> Result<Self, Error> {
         Self::with_decoder(opened, memory, |frame, tables| {
-            let frames = FrameReader::new(source, frame, script.digest);
-            let mut decoder = match script.has_content {
+            let frames = FrameReader::new(source, frame, digest);
+            let mut decoder = match has_content {
                 true => Decoder::new(opened.header.codec, frames, tables),
                 false => Decoder::new(Codec::None, frames.ended(), tables),
             };
-            decoder.tape = Tape::Playing(&script.symbols);
+            decoder.tape = tape;
             decoder
         })
     }
@@ -80,6 +92,14 @@ impl<'m, S: Source> Reader<'m, S> {
         match &self.decoder.tape {
             Tape::Recording { symbols, .. } => symbols.len() as u64,
             _ => 0,
+        }
+    }
+
+    /// The symbols that have been recorded since the last call.
+    pub(crate) fn take_recorded(&mut self) -> Vec<u8> {
+        match &mut self.decoder.tape {
+            Tape::Recording { symbols, .. } => std::mem::take(symbols),
+            _ => Vec::new(),
         }
     }
 

@@ -7,6 +7,7 @@ mod interrupted;
 mod parts;
 mod predictors;
 mod reference;
+mod walks;
 
 use std::fs::{self, File};
 use std::path::Path;

@@ -1,6 +1,8 @@
 //! The one checked walk over a patch: step by step, held to the format's rules
 //! (`docs/format.md`, "Rules") and to the caller's budget.
 
+mod relay;
+
 use crate::{Command, Error, Flaw, Intervals, Item, Ledger, Op, Opened, Reader, Script, Source};
 
 /// A reader of any source.
